@@ -1,0 +1,330 @@
+//! Expressions, kept simplified and shared: equal expressions have equal [`Id`]s.
+
+mod derivative;
+mod factor;
+mod print;
+mod terms;
+
+pub(crate) use derivative::Gradients;
+pub(crate) use factor::Factoriser;
+pub(crate) use print::Printer;
+pub(crate) use terms::{Expander, Term};
+
+use fracepi_runtime::compiled::{Binary, Scalar, Unary};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
+
+/// An expression. Its operands have smaller ids.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Id(usize);
+
+pub(crate) const ONE: Id = Id(0);
+pub(crate) const ZERO: Id = Id(1);
+pub(crate) const TIME: Id = Id(2);
+
+/// A number that can be hashed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Weight(u64);
+
+impl Weight {
+    pub fn get(self) -> f64 {
+        f64::from_bits(self.0)
+    }
+}
+
+/// Numbers live only in the weights of sums: 3 is the sum with the one term `3·ONE`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Node {
+    Time,
+    /// A parameter or an initial value.
+    Slot(usize),
+    State(usize),
+    /// Sorted terms, none of them a sum.
+    Sum(Vec<(Id, Weight)>),
+    /// Sorted factors with whole exponents, none of them a product.
+    Product(Vec<(Id, i32)>),
+    Unary(Unary, Id),
+    Binary(Binary, Id, Id),
+    If(Id, Id, Id),
+}
+
+impl Node {
+    pub fn operands(&self) -> Vec<Id> {
+        match *self {
+            Self::Time | Self::Slot(_) | Self::State(_) => Vec::new(),
+            Self::Sum(ref terms) => terms.iter().map(|term| term.0).collect(),
+            Self::Product(ref factors) => factors.iter().map(|factor| factor.0).collect(),
+            Self::Unary(_, x) => vec![x],
+            Self::Binary(_, x, y) => vec![x, y],
+            Self::If(condition, yes, no) => vec![condition, yes, no],
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Facts {
+    pub has_state: bool,
+    pub has_time: bool,
+    pub depth: usize,
+    /// The leaves that it has when written out.
+    pub size: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Arena {
+    nodes: Vec<(Node, Facts)>,
+    ids: FxHashMap<Node, Id>,
+}
+
+impl Arena {
+    pub fn new() -> Self {
+        let mut arena = Self { nodes: Vec::new(), ids: FxHashMap::default() };
+        for node in [Node::Product(Vec::new()), Node::Sum(Vec::new()), Node::Time] {
+            arena.intern(node);
+        }
+        arena
+    }
+
+    pub fn count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn node(&self, id: Id) -> &Node {
+        &self.nodes[id.0].0
+    }
+
+    pub fn facts(&self, id: Id) -> Facts {
+        self.nodes[id.0].1
+    }
+
+    pub fn is_constant(&self, id: Id) -> bool {
+        !self.facts(id).has_state && !self.facts(id).has_time
+    }
+
+    pub fn intern(&mut self, node: Node) -> Id {
+        if let Some(&id) = self.ids.get(&node) {
+            return id;
+        }
+        let mut facts = Facts {
+            has_state: matches!(node, Node::State(_)),
+            has_time: node == Node::Time,
+            ..Facts::default()
+        };
+        for operand in node.operands().into_iter().map(|operand| self.facts(operand)) {
+            facts.has_state |= operand.has_state;
+            facts.has_time |= operand.has_time;
+            facts.depth = facts.depth.max(operand.depth + 1);
+            facts.size = facts.size.saturating_add(operand.size.max(1));
+        }
+        let id = Id(self.nodes.len());
+        self.ids.insert(node.clone(), id);
+        self.nodes.push((node, facts));
+        id
+    }
+
+    pub fn number(&mut self, value: f64) -> Id {
+        self.sum([(ONE, value)])
+    }
+
+    pub fn as_number(&self, id: Id) -> Option<f64> {
+        let (weight, rest) = self.weight_and_rest(id);
+        (rest == ONE).then_some(weight)
+    }
+
+    /// Takes the number off the front of `3*x`.
+    pub fn weight_and_rest(&self, id: Id) -> (f64, Id) {
+        match self.node(id) {
+            Node::Sum(terms) if terms.len() <= 1 => {
+                terms.first().map_or((0.0, ONE), |&(rest, weight)| (weight.get(), rest))
+            }
+            _ => (1.0, id),
+        }
+    }
+
+    pub fn terms(&self, id: Id) -> Vec<(Id, f64)> {
+        match self.node(id) {
+            Node::Sum(terms) => terms.iter().map(|&(term, weight)| (term, weight.get())).collect(),
+            _ => vec![(id, 1.0)],
+        }
+    }
+
+    pub fn factors(&self, id: Id) -> Vec<(Id, i32)> {
+        match self.node(id) {
+            Node::Product(factors) => factors.clone(),
+            _ => vec![(id, 1)],
+        }
+    }
+
+    pub fn sum(&mut self, terms: impl IntoIterator<Item = (Id, f64)>) -> Id {
+        let mut weights = BTreeMap::new();
+        for (id, scale) in terms {
+            for (term, weight) in self.terms(id) {
+                let total: &mut f64 = weights.entry(term).or_default();
+                *total += scale * weight;
+                // Decimal weights such as 0.1 + 0.2 - 0.3 are meant to cancel.
+                if total.abs() < 2.0 * f64::EPSILON * (scale * weight).abs() {
+                    *total = 0.0;
+                }
+            }
+        }
+        let terms: Vec<_> = weights
+            .into_iter()
+            .filter(|term| term.1 != 0.0)
+            .map(|(id, w)| (id, Weight(w.to_bits())))
+            .collect();
+        match terms[..] {
+            [(only, weight)] if weight.get() == 1.0 => only,
+            _ => self.intern(Node::Sum(terms)),
+        }
+    }
+
+    pub fn product(&mut self, factors: impl IntoIterator<Item = (Id, i32)>) -> Id {
+        const LARGEST_EXPONENT: i32 = 1 << 14;
+        let (mut above, mut below, mut exponents) = (1.0, 1.0, BTreeMap::new());
+        for (id, power) in factors {
+            let (weight, rest) = self.weight_and_rest(id);
+            *if power < 0 { &mut below } else { &mut above } *= weight.powi(power.abs());
+            for (factor, exponent) in self.factors(rest) {
+                *exponents.entry(factor).or_insert(0.0) += f64::from(exponent) * f64::from(power);
+            }
+        }
+        let mut factors = Vec::new();
+        for (factor, exponent) in exponents.into_iter().filter(|factor| factor.1 != 0.0) {
+            factors.push(if exponent.abs() <= f64::from(LARGEST_EXPONENT) {
+                (factor, exponent as i32)
+            } else {
+                let exponent = self.number(exponent);
+                (self.intern(Node::Binary(Binary::Pow, factor, exponent)), 1)
+            });
+        }
+        factors.sort_unstable();
+        let rest = match factors[..] {
+            [(only, 1)] => only,
+            _ => self.intern(Node::Product(factors)),
+        };
+        self.sum([(rest, above / below)])
+    }
+
+    pub fn add(&mut self, a: Id, b: Id) -> Id {
+        self.sum([(a, 1.0), (b, 1.0)])
+    }
+
+    pub fn subtract(&mut self, a: Id, b: Id) -> Id {
+        self.sum([(a, 1.0), (b, -1.0)])
+    }
+
+    pub fn multiply(&mut self, a: Id, b: Id) -> Id {
+        self.product([(a, 1), (b, 1)])
+    }
+
+    pub fn divide(&mut self, a: Id, b: Id) -> Id {
+        self.product([(a, 1), (b, -1)])
+    }
+
+    pub fn unary(&mut self, function: Unary, x: Id) -> Id {
+        // `sqrt(2)` reads better than its digits, so only whole results are folded.
+        match self.as_number(x).map(|x| x.unary(function)).filter(|value| value.fract() == 0.0) {
+            Some(value) => self.number(value),
+            None => self.intern(Node::Unary(function, x)),
+        }
+    }
+
+    pub fn binary(&mut self, function: Binary, x: Id, y: Id) -> Id {
+        match (function, self.as_number(x), self.as_number(y)) {
+            (_, Some(x), Some(y)) => self.number(x.binary(function, y)),
+            (Binary::Pow, _, Some(power)) if power.fract() == 0.0 && power.abs() <= 64.0 => {
+                self.product([(x, power as i32)])
+            }
+            (Binary::Pow, Some(1.0), _) => ONE,
+            _ => self.intern(Node::Binary(function, x, y)),
+        }
+    }
+
+    pub fn choose(&mut self, condition: Id, yes: Id, no: Id) -> Id {
+        match self.as_number(condition).filter(|value| !value.is_nan()) {
+            Some(0.0) => no,
+            Some(_) => yes,
+            None if yes == no => yes,
+            None => self.intern(Node::If(condition, yes, no)),
+        }
+    }
+
+    /// The same operation on other operands.
+    pub fn rebuild(&mut self, id: Id, operand: impl Fn(Id) -> Id) -> Id {
+        match self.node(id).clone() {
+            Node::Time | Node::Slot(_) | Node::State(_) => id,
+            Node::Sum(terms) => {
+                self.sum(terms.into_iter().map(|(term, weight)| (operand(term), weight.get())))
+            }
+            Node::Product(factors) => {
+                self.product(factors.into_iter().map(|(factor, power)| (operand(factor), power)))
+            }
+            Node::Unary(function, x) => self.unary(function, operand(x)),
+            Node::Binary(function, x, y) => self.binary(function, operand(x), operand(y)),
+            Node::If(condition, yes, no) => {
+                self.choose(operand(condition), operand(yes), operand(no))
+            }
+        }
+    }
+
+    /// Everything that `roots` are made of, operands first.
+    pub fn reachable(&self, roots: &[Id]) -> Vec<Id> {
+        let (mut seen, mut pending) = (std::collections::BTreeSet::new(), roots.to_vec());
+        while let Some(id) = pending.pop() {
+            if seen.insert(id) {
+                pending.extend(self.node(id).operands());
+            }
+        }
+        seen.into_iter().collect()
+    }
+
+    pub fn states_in(&self, id: Id) -> Vec<usize> {
+        let state =
+            |id: Id| if let Node::State(state) = *self.node(id) { Some(state) } else { None };
+        self.reachable(&[id]).into_iter().filter_map(state).collect()
+    }
+
+    pub fn substitute(&mut self, root: Id, replacements: &FxHashMap<Id, Id>) -> Id {
+        let mut done = FxHashMap::default();
+        for id in self.reachable(&[root]) {
+            let replaced = replacements
+                .get(&id)
+                .copied()
+                .unwrap_or_else(|| self.rebuild(id, |operand| done[&operand]));
+            done.insert(id, replaced);
+        }
+        done[&root]
+    }
+
+    /// The value of `root`, given that of each time, slot and state.
+    pub fn evaluate(&self, root: Id, leaf: impl Fn(&Node) -> f64) -> f64 {
+        let mut values: FxHashMap<Id, f64> = FxHashMap::default();
+        for id in self.reachable(&[root]) {
+            let value = match self.node(id) {
+                node @ (Node::Time | Node::Slot(_) | Node::State(_)) => leaf(node),
+                Node::Sum(terms) => {
+                    terms.iter().fold(0.0, |sum, (term, weight)| sum + weight.get() * values[term])
+                }
+                Node::Product(factors) => {
+                    let side = |sign: i32| {
+                        factors
+                            .iter()
+                            .map(|(factor, power)| values[factor].powi((sign * power).max(0)))
+                            .product::<f64>()
+                    };
+                    side(1) / side(-1)
+                }
+                Node::Unary(function, x) => values[x].unary(*function),
+                Node::Binary(function, x, y) => values[x].binary(*function, values[y]),
+                Node::If(condition, yes, no) => values[condition].choose(values[yes], values[no]),
+            };
+            values.insert(id, value);
+        }
+        values[&root]
+    }
+
+    /// The value of an expression without states, at `t = 0`.
+    pub fn value_at_start(&self, root: Id, slots: &[f64]) -> f64 {
+        self.evaluate(root, |leaf| if let Node::Slot(slot) = *leaf { slots[slot] } else { 0.0 })
+    }
+}

@@ -1,0 +1,116 @@
+//! The NSFD split `f = b + M·y`.
+//!
+//! A loss goes on the diagonal of `M`. A gain that is the other end of a loss goes in the same
+//! column, so that both ends use one value. Every other gain goes in `b`. The values of the
+//! parameters decide only where a term goes, so the split equals `f` at any values.
+
+use super::{Ledger, Posting, net_values};
+use crate::algebra::{Arena, Id, Node, ZERO};
+use crate::resolve::Definition;
+use fracepi_runtime::compiled::Binary;
+use std::collections::BTreeMap;
+
+pub(crate) struct Split {
+    pub explicit: Vec<Id>,
+    pub implicit: Vec<((usize, usize), Id)>,
+}
+
+/// Coefficients this close are equal but for rounding.
+const ROUNDING: f64 = 1e-12;
+
+pub(crate) fn split(definition: &mut Definition) -> Split {
+    let ledger = Ledger::new(definition, |state| state.rhs);
+    let arena = &mut definition.arena;
+    let mut explicit = vec![Vec::new(); definition.states.len()];
+    let mut implicit: BTreeMap<(usize, usize), Vec<(Id, f64)>> = BTreeMap::new();
+    for (&monomial, postings) in &ledger.postings {
+        for (posting, column) in place(arena, &ledger, monomial, postings) {
+            let mut whole = posting.term.whole(arena);
+            if let Some(column) = column {
+                let state = arena.intern(Node::State(column));
+                let mut rate = arena.divide(whole, state);
+                if arena
+                    .factors(monomial)
+                    .iter()
+                    .any(|&(factor, power)| factor == state && power > 0)
+                {
+                    whole = ZERO;
+                } else {
+                    // The state is no factor, as in `sqrt(I)`, so the quotient needs a guard.
+                    let is_zero = arena.binary(Binary::Equal, state, ZERO);
+                    (rate, whole) =
+                        (arena.choose(is_zero, ZERO, rate), arena.choose(is_zero, whole, ZERO));
+                }
+                implicit.entry((posting.state, column)).or_default().push((rate, 1.0));
+            }
+            explicit[posting.state].push((whole, 1.0));
+        }
+    }
+    Split {
+        explicit: explicit.into_iter().map(|terms| arena.sum(terms)).collect(),
+        implicit: implicit.into_iter().map(|(entry, terms)| (entry, arena.sum(terms))).collect(),
+    }
+}
+
+/// Gives each posting of one monomial its column of `M`, or `None` for `b`.
+fn place(
+    arena: &Arena,
+    ledger: &Ledger,
+    monomial: Id,
+    postings: &[Posting],
+) -> Vec<(Posting, Option<usize>)> {
+    let net = net_values(postings);
+    let can_lose = |state: usize| {
+        ledger.vanishes(arena, monomial, |other| other == state)
+            && arena.states_in(monomial).contains(&state)
+    };
+    // A state that gains a transfer on balance, as in `beta*S*I - p*beta*S*I`, loses none of it.
+    let has_donor = net.iter().any(|(&state, &value)| value < 0.0 && can_lose(state));
+    let is_loss = |posting: &Posting| {
+        posting.value < 0.0 && can_lose(posting.state) && (net[&posting.state] < 0.0 || !has_donor)
+    };
+    let (losses, others): (Vec<Posting>, Vec<Posting>) =
+        postings.iter().partition(|posting| is_loss(posting));
+    let mut placed: Vec<_> = losses.iter().map(|&loss| (loss, Some(loss.state))).collect();
+
+    // A state's gains move together if they include a negative part, and one by one otherwise.
+    let mut gains: Vec<Vec<Posting>> = Vec::new();
+    for of_state in others.chunk_by(|a, b| a.state == b.state) {
+        let size =
+            if of_state.iter().any(|posting| posting.value < 0.0) { of_state.len() } else { 1 };
+        gains.extend(of_state.chunks(size).map(<[Posting]>::to_vec));
+    }
+    let total = |gain: &[Posting]| gain.iter().map(|posting| posting.value).sum::<f64>();
+    gains.sort_by(|a, b| total(a).total_cmp(&total(b)));
+    for (column, loss) in net_values(&losses) {
+        let lost_at: Vec<Id> = losses
+            .iter()
+            .filter(|loss| loss.state == column)
+            .flat_map(|loss| rate_factors(arena, loss.term.rate))
+            .collect();
+        let shares_rate = |posting: &Posting| {
+            rate_factors(arena, posting.term.rate).iter().any(|factor| lost_at.contains(factor))
+        };
+        let (mut room, slack) = (-loss, -loss * ROUNDING);
+        let mut take = |gain: &[Posting], room: &mut f64| {
+            let fits = total(gain) >= 0.0 && total(gain) <= *room + slack;
+            if fits {
+                *room -= total(gain);
+                placed.extend(gain.iter().map(|&posting| (posting, Some(column))));
+            }
+            fits
+        };
+        gains.retain(|gain| !(gain.iter().any(shares_rate) && take(gain, &mut room)));
+        // Gains under other names that use up the loss exactly, as births do deaths, keep the total too.
+        if (gains.iter().map(|gain| total(gain)).sum::<f64>() - room).abs() <= slack {
+            gains.retain(|gain| !take(gain, &mut room));
+        }
+    }
+    placed.extend(gains.into_iter().flatten().map(|posting| (posting, None)));
+    placed
+}
+
+/// The factors of a rate. A rate that is a plain number has the one factor 1.
+fn rate_factors(arena: &Arena, rate: Id) -> Vec<Id> {
+    arena.factors(rate).into_iter().map(|factor| factor.0).chain([rate]).collect()
+}

@@ -1,0 +1,177 @@
+//! Lowers expressions to flat programs that compute each shared part once.
+
+use crate::algebra::{Arena, Id, Node, ONE};
+use fracepi_runtime::compiled::{Binary, Unary};
+use rustc_hash::FxHashMap;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Operand {
+    /// The bits of a number.
+    Literal(u64),
+    /// An output of the set-up tape.
+    Constant(usize),
+    Time,
+    /// A state, or on the set-up tape a slot.
+    Input(usize),
+    /// The result of an earlier operation.
+    Result(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Operation {
+    Add(Operand, Operand),
+    Subtract(Operand, Operand),
+    Multiply(Operand, Operand),
+    Divide(Operand, Operand),
+    Negate(Operand),
+    Unary(Unary, Operand),
+    Binary(Binary, Operand, Operand),
+    Select(Operand, Operand, Operand),
+}
+
+impl Operation {
+    pub fn operands(self) -> Vec<Operand> {
+        match self {
+            Self::Negate(x) | Self::Unary(_, x) => vec![x],
+            Self::Add(x, y)
+            | Self::Subtract(x, y)
+            | Self::Multiply(x, y)
+            | Self::Divide(x, y)
+            | Self::Binary(_, x, y) => vec![x, y],
+            Self::Select(condition, yes, no) => vec![condition, yes, no],
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Tape {
+    pub operations: Vec<Operation>,
+    pub outputs: Vec<Operand>,
+}
+
+/// `setup` computes the terms of parameters alone, once per solve, and `body` the rest.
+#[derive(Clone, Debug)]
+pub(super) struct Program {
+    pub setup: Tape,
+    pub body: Tape,
+}
+
+impl Program {
+    pub fn compile(arena: &mut Arena, outputs: &[Id]) -> Self {
+        let (body, constants) = Builder::build(arena, outputs, true);
+        Self { setup: Builder::build(arena, &constants, false).0, body }
+    }
+}
+
+impl Tape {
+    /// One tape from the slots to an expression of them.
+    pub fn of_slots(arena: &mut Arena, output: Id) -> Self {
+        Builder::build(arena, &[output], false).0
+    }
+}
+
+struct Builder<'a> {
+    arena: &'a mut Arena,
+    hoists: bool,
+    constants: Vec<Id>,
+    operations: Vec<Operation>,
+    emitted: FxHashMap<Operation, Operand>,
+    lowered: FxHashMap<Id, Operand>,
+}
+
+impl Builder<'_> {
+    fn build(arena: &mut Arena, outputs: &[Id], hoists: bool) -> (Tape, Vec<Id>) {
+        let (constants, operations, emitted, lowered) = Default::default();
+        let mut builder = Builder { arena, hoists, constants, operations, emitted, lowered };
+        let outputs = outputs.iter().map(|&id| builder.lower(id)).collect();
+        (Tape { operations: builder.operations, outputs }, builder.constants)
+    }
+
+    fn emit(&mut self, operation: Operation) -> Operand {
+        *self.emitted.entry(operation).or_insert_with(|| {
+            self.operations.push(operation);
+            Operand::Result(self.operations.len() - 1)
+        })
+    }
+
+    fn is_hoisted(&self, id: Id) -> bool {
+        self.hoists && self.arena.is_constant(id)
+    }
+
+    fn lower(&mut self, id: Id) -> Operand {
+        if let Some(value) = self.arena.as_number(id) {
+            return Operand::Literal(value.to_bits());
+        }
+        if let Some(&operand) = self.lowered.get(&id) {
+            return operand;
+        }
+        let operand = match self.arena.node(id).clone() {
+            _ if self.is_hoisted(id) => {
+                self.constants.push(id);
+                Operand::Constant(self.constants.len() - 1)
+            }
+            Node::Time => Operand::Time,
+            Node::Slot(index) | Node::State(index) => Operand::Input(index),
+            Node::Sum(_) => self.sum(id),
+            Node::Product(_) => self.product(id, 1.0),
+            Node::Unary(function, x) => {
+                let x = self.lower(x);
+                self.emit(Operation::Unary(function, x))
+            }
+            Node::Binary(function, x, y) => {
+                let [x, y] = [x, y].map(|operand| self.lower(operand));
+                self.emit(Operation::Binary(function, x, y))
+            }
+            Node::If(condition, yes, no) => {
+                let [condition, yes, no] = [condition, yes, no].map(|operand| self.lower(operand));
+                self.emit(Operation::Select(condition, yes, no))
+            }
+        };
+        self.lowered.insert(id, operand);
+        operand
+    }
+
+    fn sum(&mut self, id: Id) -> Operand {
+        let (fixed, mut terms): (Vec<_>, Vec<_>) =
+            self.arena.terms(id).into_iter().partition(|term| self.is_hoisted(term.0));
+        terms.sort_by_key(|term| term.1 < 0.0);
+        let mut total =
+            (!fixed.is_empty()).then(|| self.arena.sum(fixed)).map(|constant| self.lower(constant));
+        for (term, weight) in terms {
+            let term = self.product(term, weight.abs());
+            total = Some(match (total, weight < 0.0) {
+                (None, false) => term,
+                (None, true) => self.emit(Operation::Negate(term)),
+                (Some(total), false) => self.emit(Operation::Add(total, term)),
+                (Some(total), true) => self.emit(Operation::Subtract(total, term)),
+            });
+        }
+        total.unwrap_or(Operand::Literal(0))
+    }
+
+    fn product(&mut self, id: Id, weight: f64) -> Operand {
+        let (fixed, factors): (Vec<_>, Vec<_>) =
+            self.arena.factors(id).into_iter().partition(|factor| self.is_hoisted(factor.0));
+        let fixed = self.arena.product(fixed);
+        let coefficient = self.arena.sum([(fixed, weight)]);
+        let mut sides = [(coefficient != ONE).then(|| self.lower(coefficient)), None];
+        for (factor, exponent) in factors {
+            let base = self.lower(factor);
+            let power = self.power(base, exponent.unsigned_abs());
+            let side = &mut sides[usize::from(exponent < 0)];
+            *side =
+                Some(side.map_or(power, |product| self.emit(Operation::Multiply(product, power))));
+        }
+        let above = sides[0].unwrap_or(Operand::Literal(1.0_f64.to_bits()));
+        sides[1].map_or(above, |below| self.emit(Operation::Divide(above, below)))
+    }
+
+    fn power(&mut self, base: Operand, exponent: u32) -> Operand {
+        if exponent == 1 {
+            return base;
+        }
+        let half = self.power(base, exponent / 2);
+        let square = self.emit(Operation::Unary(Unary::Square, half));
+        if exponent % 2 == 1 { self.emit(Operation::Multiply(square, base)) } else { square }
+    }
+}

@@ -1,0 +1,103 @@
+//! What `check` reports of a model that compiles.
+
+use crate::algebra::Printer;
+use crate::analysis::r0_formula;
+use crate::{Code, Diagnostic, LoadedModel, Severity};
+use fracepi_runtime::Error;
+use fracepi_runtime::analysis::{NoReproductionNumber, reproduction_number};
+
+/// The findings on a model, at its current values.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The names of the infected states.
+    pub infected: Vec<String>,
+    /// The disease-free value of each state, if the model has values and R₀.
+    pub disease_free: Option<Vec<f64>>,
+    /// R₀.
+    pub r0: Option<f64>,
+    /// R₀ in the model language, if it has a short closed form.
+    pub r0_formula: Option<String>,
+    /// Whether rates vary in time. R₀ takes them at `t = 0`.
+    pub varies_in_time: bool,
+    /// Values out of range, warnings, and a note for each missing value.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl LoadedModel {
+    /// Checks the current values, and works out R₀.
+    pub fn check(&self) -> Report {
+        let mut definition = (*self.definition).clone();
+        let values = self.values();
+        let mut diagnostics = definition.values_out_of_range(&values);
+        diagnostics.extend(self.infections.doubt.clone());
+        diagnostics.extend(
+            self.missing_values().into_iter().map(|missing| missing.with_severity(Severity::Note)),
+        );
+        let first_infected = definition
+            .layout
+            .infected
+            .first()
+            .map_or(0..0, |&state| definition.states[state].span.clone());
+        let mut warn = |message: String| {
+            let help = "the `infected`, `disease_free` and `infection(...)` forms override what is inferred";
+            diagnostics.push(
+                Diagnostic::error(Code::Reproduction, first_infected.clone(), message, help)
+                    .with_severity(Severity::Warning),
+            );
+        };
+        let numeric = reproduction_number(self);
+        match &numeric {
+            Ok(found) if found.unstable_without_disease => warn(
+                "the disease-free state is unstable even without disease, so R₀ is no threshold"
+                    .into(),
+            ),
+            Err(Error::NoReproductionNumber(NoReproductionNumber::NoInfection)) => {}
+            Err(error @ (Error::NoReproductionNumber(_) | Error::Eigenvalues)) => {
+                warn(format!("there is no R₀: {error}"))
+            }
+            _ => {}
+        }
+        let wants_formula = matches!(numeric, Ok(_) | Err(Error::MissingValues { .. }));
+        let numeric = numeric.ok();
+        let disease_free = numeric.as_ref().map(|found| found.disease_free.clone());
+        let r0 = numeric.map(|found| found.value);
+        let formula = wants_formula
+            .then(|| {
+                r0_formula(
+                    &mut definition,
+                    &self.infections.rates,
+                    &values,
+                    disease_free.as_deref(),
+                )
+            })
+            .flatten();
+        // The formula assumes generic values. Where these are special, as with a rate of zero, it is withheld.
+        let agrees = |&formula: &_| {
+            r0.is_none_or(|r0| {
+                (definition.arena.value_at_start(formula, &values) - r0).abs() <= 1e-7 * r0
+            })
+        };
+        let printer = Printer { arena: &definition.arena, layout: &definition.layout };
+        diagnostics.retain(|found| {
+            found.severity != Severity::Warning
+                || !definition.allowed.iter().any(|code| code == found.code.as_str())
+        });
+        Report {
+            infected: definition
+                .layout
+                .infected
+                .iter()
+                .map(|&state| definition.layout.states[state].to_string())
+                .collect(),
+            r0_formula: formula.filter(agrees).map(|formula| printer.print(formula)),
+            varies_in_time: definition
+                .states
+                .iter()
+                .any(|state| definition.arena.facts(state.rhs).has_time),
+            disease_free,
+            r0,
+            diagnostics,
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! The commands and their options.
+
+use clap::{Args, Parser, ValueEnum};
+use std::path::PathBuf;
+
+/// The most numbers in one list, and the most output times.
+pub const MOST_POINTS: usize = 10_000_000;
+
+/// Checks and solves fractional-order epidemic models.
+#[derive(Parser)]
+#[command(name = "fracepi-dsl", version, after_help = "Try: fracepi-dsl run sirc --plot sirc.svg")]
+pub enum Command {
+    /// Check models, and print their R₀
+    Check(CheckArguments),
+    /// Solve a model
+    Run(Box<RunArguments>),
+    /// Print what the compiler derives from a model
+    Expand {
+        #[command(flatten)]
+        model: ModelArguments,
+        /// What to print
+        #[arg(long, value_enum, default_value = "rust")]
+        emit: Emit,
+    },
+    /// List the built-in models
+    Models,
+    /// Copy a built-in model to a file, to edit it
+    New {
+        /// The built-in model
+        name: String,
+        /// The file to make [default: NAME.fde]
+        #[arg(short = 'o', long = "output", value_name = "FILE")]
+        path: Option<PathBuf>,
+    },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Emit {
+    /// The code that fde_model! generates
+    Rust,
+    /// The Jacobian's non-zero entries
+    Jacobian,
+    /// The split f = b + M·y
+    Nsfd,
+}
+
+#[derive(Args)]
+pub struct Settings {
+    /// Override a parameter, or an initial value as in 'S(0)=0.8'
+    #[arg(long, value_name = "NAME=VALUE", value_parser = setting)]
+    pub set: Vec<(String, f64)>,
+}
+
+#[derive(Args)]
+pub struct ModelArguments {
+    /// A path, - for standard input, or a built-in model's name
+    pub model: PathBuf,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct CheckArguments {
+    /// Paths, - for standard input, or built-in models' names
+    #[arg(required = true, value_name = "MODEL")]
+    pub models: Vec<PathBuf>,
+    #[command(flatten)]
+    pub settings: Settings,
+    /// Print one JSON object per model
+    #[arg(long)]
+    pub json: bool,
+    /// Exit with status 1 on a warning
+    #[arg(long)]
+    pub deny_warnings: bool,
+}
+
+#[derive(Args)]
+#[command(allow_negative_numbers = true)]
+pub struct RunArguments {
+    #[command(flatten)]
+    pub model: ModelArguments,
+    /// End time [default: the last --at, else the model's `until`]
+    #[arg(long, value_name = "T", value_parser = positive)]
+    pub until: Option<f64>,
+    /// Output exactly these times
+    #[arg(long, value_name = "T1,T2", value_delimiter = ',', value_parser = number, conflicts_with = "points")]
+    pub at: Vec<f64>,
+    /// Output this many even times from 0 to the end
+    #[arg(long, value_name = "N", default_value = "501", value_parser = clap::value_parser!(u64).range(2..=MOST_POINTS as u64))]
+    pub points: u64,
+    /// The numerical method
+    #[arg(long, value_enum, default_value = "collocation")]
+    pub method: Method,
+    /// Relative tolerance of collocation, from 1e-14 to 0.1 [default: 1e-8]
+    #[arg(long, value_name = "E", value_parser = tolerance)]
+    pub tol: Option<f64>,
+    /// Step of a fixed-step method [default: a 10,000th of the span]
+    #[arg(long, value_name = "H", value_parser = positive)]
+    pub step: Option<f64>,
+    /// Denominator function of nsfd [default: h]
+    #[arg(long, value_enum)]
+    pub denominator: Option<Denominator>,
+    /// States and `let`s to output [default: all states]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub show: Vec<String>,
+    /// Run once per value, as in a=1,0.9,0.8 or beta=50:150:11. Repeat for a grid
+    #[arg(long, value_name = "NAME=VALUES", value_parser = variation)]
+    pub vary: Vec<(String, Vec<f64>)>,
+    /// Write the solution as CSV, or as JSON if FILE ends in .json
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Draw a panel per state, as SVG or PNG
+    #[arg(long, value_name = "FILE", value_parser = picture)]
+    pub plot: Option<PathBuf>,
+    /// Draw a phase portrait instead
+    #[arg(long, value_name = "X,Y", requires = "plot", value_parser = pair)]
+    pub phase: Option<[String; 2]>,
+    /// Draw the values on logarithmic axes
+    #[arg(long, requires = "plot")]
+    pub log: bool,
+    /// Report steps, evaluations and time on standard error
+    #[arg(long)]
+    pub stats: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Method {
+    /// Adaptive and of high order
+    Collocation,
+    /// Fixed step, never negative
+    Nsfd,
+    /// Fixed step, implicit Grünwald-Letnikov
+    Gl,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Denominator {
+    H,
+    Sin,
+    Sinh,
+    Exp,
+    Jacobian,
+}
+
+fn number(text: &str) -> Result<f64, String> {
+    fracepi_dsl::evaluate(text)
+        .filter(|value| value.is_finite())
+        .ok_or_else(|| format!("`{text}` is not a number such as 0.5, 1e-3 or 365/3"))
+}
+
+fn positive(text: &str) -> Result<f64, String> {
+    Some(number(text)?).filter(|&value| value > 0.0).ok_or_else(|| "it must be positive".into())
+}
+
+fn tolerance(text: &str) -> Result<f64, String> {
+    Some(number(text)?)
+        .filter(|value| (1e-14..=0.1).contains(value))
+        .ok_or_else(|| "it must be from 1e-14 to 0.1".into())
+}
+
+fn setting(text: &str) -> Result<(String, f64), String> {
+    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
+    Ok((name.trim().into(), number(value)?))
+}
+
+fn variation(text: &str) -> Result<(String, Vec<f64>), String> {
+    let (name, values) =
+        text.split_once('=').ok_or("write it as NAME=V1,V2 or NAME=FROM:TO:COUNT")?;
+    let values = match values.split(':').collect::<Vec<_>>()[..] {
+        [list] => list.split(',').map(number).collect::<Result<_, _>>()?,
+        [from, to, count] => {
+            let count = count.trim().parse().ok().filter(|count| (2..=MOST_POINTS).contains(count));
+            evenly(
+                number(from)?,
+                number(to)?,
+                count.ok_or(format!("the count must be a whole number from 2 to {MOST_POINTS}"))?,
+            )
+        }
+        _ => return Err("write a range as FROM:TO:COUNT".into()),
+    };
+    Ok((name.trim().into(), values))
+}
+
+fn pair(text: &str) -> Result<[String; 2], String> {
+    text.split(',')
+        .map(String::from)
+        .collect::<Vec<_>>()
+        .try_into()
+        .map_err(|_| "give two names, as in S,I".into())
+}
+
+fn picture(text: &str) -> Result<PathBuf, String> {
+    let path = PathBuf::from(text);
+    let is_known =
+        ["svg", "png"].iter().any(|extension| crate::output::has_extension(&path, extension));
+    if is_known { Ok(path) } else { Err("the name must end in .svg or .png".into()) }
+}
+
+/// `count` even values with exact ends. Those between are rounded to print as 0.3, not 0.30000000000000004.
+pub fn evenly(from: f64, to: f64, count: usize) -> Vec<f64> {
+    let between = |k: usize| {
+        let value = from + (to - from) * k as f64 / (count - 1) as f64;
+        format!("{value:.14e}").parse().unwrap_or(value)
+    };
+    [from].into_iter().chain((1..count - 1).map(between)).chain([to]).collect()
+}

@@ -1,0 +1,67 @@
+//! Finds, reads and compiles the model that a command names.
+
+use crate::arguments::ModelArguments;
+use crate::{Fault, Outcome, library, output};
+use fracepi_dsl::{Diagnostic, LoadedModel, MOST_BYTES};
+use std::io::{self, Read};
+use std::path::Path;
+
+pub struct Source {
+    /// What messages call it.
+    pub label: String,
+    pub stem: String,
+    pub text: String,
+}
+
+impl Source {
+    pub fn read(path: &Path) -> Outcome<Self> {
+        let mut label = path.display().to_string();
+        let mut stem = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let reader: io::Result<Box<dyn Read>> = if label == "-" {
+            (label, stem) = ("<stdin>".into(), "Model".into());
+            Ok(Box::new(io::stdin()))
+        } else if let Some(text) = library::find(&label).filter(|_| !path.is_file()) {
+            Ok(Box::new(text.as_bytes()))
+        } else {
+            std::fs::File::open(path).map(|file| Box::new(file) as _)
+        };
+        let mut bytes = Vec::new();
+        // UTF-16 takes two bytes for each that the compiler counts.
+        match reader
+            .and_then(|reader| reader.take(2 * MOST_BYTES as u64 + 4).read_to_end(&mut bytes))
+        {
+            Ok(_) => Ok(Self { label, stem, text: fracepi_dsl::decode(&bytes) }),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Err(Fault::Failed(format!(
+                "`{label}` is neither a file nor a built-in model ({})",
+                library::names()
+            ))),
+            Err(error) => Err(Fault::Failed(format!("cannot read {label}: {}", error.kind()))),
+        }
+    }
+
+    pub fn show(&self, diagnostics: &[Diagnostic]) {
+        for diagnostic in diagnostics {
+            output::tell(&format!("{}\n", diagnostic.render(&self.text, &self.label, true)));
+        }
+    }
+
+    pub fn refuse(&self, errors: &[Diagnostic]) -> Fault {
+        self.show(errors);
+        Fault::Reported
+    }
+}
+
+pub fn apply(model: &mut LoadedModel, settings: &[(String, f64)]) -> Outcome {
+    settings
+        .iter()
+        .try_for_each(|(name, value)| model.set(name, *value))
+        .map_err(|error| Fault::Failed(error.to_string()))
+}
+
+pub fn load(arguments: &ModelArguments) -> Outcome<(Source, LoadedModel)> {
+    let source = Source::read(&arguments.model)?;
+    let mut model = fracepi_dsl::compile(&source.text, &source.stem)
+        .map_err(|errors| source.refuse(&errors))?;
+    apply(&mut model, &arguments.settings.set)?;
+    Ok((source, model))
+}

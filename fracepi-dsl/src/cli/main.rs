@@ -1,0 +1,65 @@
+//! The `fracepi-dsl` command.
+
+mod arguments;
+mod check;
+mod library;
+mod load;
+mod output;
+mod plot;
+mod results;
+mod run;
+
+use arguments::{Command, Emit, ModelArguments};
+use clap::Parser;
+use std::process::ExitCode;
+
+/// Why a command did not succeed.
+enum Fault {
+    /// A fault in the model, a file or the solve.
+    Failed(String),
+    /// The same, where the diagnostics have been printed already.
+    Reported,
+    Usage(String),
+    /// Whoever read the output has gone, which is no fault.
+    PipeClosed,
+}
+
+type Outcome<T = ()> = Result<T, Fault>;
+
+impl From<fracepi_runtime::Error> for Fault {
+    fn from(error: fracepi_runtime::Error) -> Self {
+        Self::Failed(error.to_string())
+    }
+}
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Check(arguments) => check::check(&arguments),
+        Command::Run(arguments) => run::run(&arguments),
+        Command::Expand { model, emit } => expand(&model, emit),
+        Command::Models => library::list(),
+        Command::New { name, path } => library::copy(&name, path),
+    };
+    let (message, status) = match outcome {
+        Ok(()) | Err(Fault::PipeClosed) => return ExitCode::SUCCESS,
+        Err(Fault::Reported) => return ExitCode::FAILURE,
+        Err(Fault::Failed(message)) => (message, 1),
+        Err(Fault::Usage(message)) => (message, 2),
+    };
+    output::tell(&format!("error: {message}"));
+    ExitCode::from(status)
+}
+
+fn expand(arguments: &ModelArguments, emit: Emit) -> Outcome {
+    let (source, model) = load::load(arguments)?;
+    output::print(&match emit {
+        Emit::Jacobian => model.jacobian_text(),
+        Emit::Nsfd => model.split_text(),
+        Emit::Rust => {
+            let tokens = model.to_rust().map_err(|errors| source.refuse(&errors))?;
+            prettyplease::unparse(
+                &syn::parse2(tokens).map_err(|error| Fault::Failed(error.to_string()))?,
+            )
+        }
+    })
+}

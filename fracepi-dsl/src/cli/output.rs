@@ -1,0 +1,64 @@
+//! Standard output, standard error, and files that are written whole or not at all.
+
+use crate::{Fault, Outcome};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+pub fn stream(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Outcome {
+    let mut out = BufWriter::new(io::stdout().lock());
+    write(&mut out).and_then(|()| out.flush()).map_err(|error| match error.kind() {
+        io::ErrorKind::BrokenPipe => Fault::PipeClosed,
+        _ => Fault::Failed(format!("cannot write the output: {error}")),
+    })
+}
+
+pub fn print(text: &str) -> Outcome {
+    stream(|out| out.write_all(text.as_bytes()))
+}
+
+/// Writes a line to standard error, which drops its colours unless it is a terminal that wants them.
+pub fn tell(text: &str) {
+    // With standard error closed there is nowhere left to complain.
+    let _ = writeln!(anstream::stderr(), "{text}");
+}
+
+pub fn has_extension(path: &Path, wanted: &str) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+}
+
+pub fn save(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Outcome {
+    let attempt = || -> io::Result<()> {
+        let existing = path.metadata().ok();
+        if existing.as_ref().is_some_and(|found| !found.is_file()) {
+            // A device or a pipe must be written to, not replaced.
+            let mut out = BufWriter::new(std::fs::File::create(path)?);
+            return write(&mut out).and_then(|()| out.flush());
+        }
+        let target = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+        let folder = target.parent().unwrap_or(&target);
+        let mut file =
+            tempfile::Builder::new().make_in(folder, |name| std::fs::File::create_new(name))?;
+        let mut out = BufWriter::new(file.as_file_mut());
+        write(&mut out).and_then(|()| out.flush())?;
+        drop(out);
+        if let Some(existing) = existing {
+            file.as_file().set_permissions(existing.permissions())?;
+        }
+        file.persist(&target)?;
+        Ok(())
+    };
+    attempt().map_err(|error| {
+        Fault::Failed(format!("cannot write {}: {}", path.display(), error.kind()))
+    })
+}
+
+/// Lines of left-aligned columns.
+pub fn table(rows: &[Vec<String>]) -> String {
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        row.iter().zip(&widths).map(|(cell, width)| format!("  {cell:width$}")).collect::<String>()
+    };
+    rows.iter().map(|row| format!("{}\n", line(row).trim_end())).collect()
+}

@@ -1,0 +1,201 @@
+//! Draws panels of curves as SVG, and as PNG with a font that the binary carries.
+
+mod axis;
+
+use crate::{Fault, Outcome, output};
+use axis::Axis;
+use resvg::{tiny_skia, usvg};
+use std::path::Path;
+
+pub struct Figure {
+    pub title: String,
+    /// A label for each curve of a panel, or none.
+    pub legend: Vec<String>,
+    pub panels: Vec<Panel>,
+}
+
+pub struct Panel {
+    pub labels: [String; 2],
+    pub is_log: [bool; 2],
+    pub curves: Vec<Vec<[f64; 2]>>,
+}
+
+/// Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes serve in grey print.
+const COLOURS: [&str; 7] =
+    ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00", "#56b4e9"];
+const DASHES: [&str; 4] = ["none", "7 3", "2 2.5", "8 3 2 3"];
+const MOST_PANELS: usize = 100;
+/// The size of a letter of 12 px text, for leaving room.
+const LETTER: f64 = 7.6;
+
+fn escape(text: &str) -> String {
+    text.replace(char::is_control, " ")
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+}
+
+fn stroke(curve: usize) -> String {
+    format!(
+        r#"fill="none" stroke="{}" stroke-width="1.7" stroke-linejoin="round" stroke-dasharray="{}""#,
+        COLOURS[curve % COLOURS.len()],
+        DASHES[curve % DASHES.len()]
+    )
+}
+
+fn text(x: f64, y: f64, anchor: &str, style: &str, markup: &str) -> String {
+    format!("<text x=\"{x:.1}\" y=\"{y:.1}\" text-anchor=\"{anchor}\" {style}>{markup}</text>\n")
+}
+
+impl Figure {
+    fn to_svg(&self) -> String {
+        let columns = if self.panels.len() == 3 {
+            3
+        } else {
+            (self.panels.len() as f64).sqrt().ceil() as usize
+        };
+        let (width, height) = if self.panels.len() == 1 { (600.0, 420.0) } else { (400.0, 280.0) };
+        let total_width = width * columns as f64;
+        let mut body =
+            text(total_width / 2.0, 26.0, "middle", r#"font-size="16""#, &escape(&self.title));
+        let entry_width = self
+            .legend
+            .iter()
+            .map(|label| 56.0 + LETTER * label.chars().count() as f64)
+            .fold(1.0, f64::max);
+        let per_row = ((total_width - 20.0) / entry_width).max(1.0) as usize;
+        for (k, label) in self.legend.iter().enumerate() {
+            let left = (total_width - entry_width * per_row.min(self.legend.len()) as f64) / 2.0;
+            let (x, y) = (
+                left + entry_width * (k % per_row) as f64 + 10.0,
+                48.0 + 20.0 * (k / per_row) as f64,
+            );
+            body += &format!("<path d=\"M{x:.1} {y:.1}h30\" {}/>\n", stroke(k));
+            body += &text(x + 36.0, y + 4.0, "start", "", &escape(label));
+        }
+        let top = 36.0 + 20.0 * self.legend.len().div_ceil(per_row) as f64;
+        for (k, panel) in self.panels.iter().enumerate() {
+            let (x, y) = (width * (k % columns) as f64, top + height * (k / columns) as f64);
+            body += &format!(
+                "<g transform=\"translate({x} {y})\">\n{}</g>\n",
+                panel.to_svg(width, height)
+            );
+        }
+        let total_height = top + height * self.panels.len().div_ceil(columns) as f64;
+        format!(
+            "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{total_width}\" height=\"{total_height}\" viewBox=\"0 0 {total_width} {total_height}\" \
+             font-family=\"DejaVu Sans, Helvetica, Arial, sans-serif\" font-size=\"12\">\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{body}</svg>\n"
+        )
+    }
+}
+
+impl Panel {
+    fn to_svg(&self, width: f64, height: f64) -> String {
+        let [x_axis, y_axis] = [0, 1].map(|k| {
+            let margin = if k == 0 && self.labels[0] == "t" { 0.0 } else { 0.04 };
+            Axis::around(self.curves.iter().flatten().map(|point| point[k]), self.is_log[k], margin)
+        });
+        let letters = |axis: &Axis| {
+            axis.ticks
+                .iter()
+                .map(|tick| if tick.1.contains('<') { 5 } else { tick.1.chars().count() })
+                .max()
+                .unwrap_or(0) as f64
+        };
+        let (left, right, top, bottom) =
+            (36.0 + LETTER * letters(&y_axis).max(5.0), width - 24.0, 12.0, height - 48.0);
+        let (x_at, y_at) = (
+            |share: f64| left + share * (right - left),
+            |share: f64| bottom - share * (bottom - top),
+        );
+        let crowding = (x_axis.ticks.len() as f64 * LETTER * (letters(&x_axis) + 1.0)
+            / (right - left))
+            .ceil()
+            .max(1.0) as usize;
+        let mut svg = String::new();
+        for (share, label) in x_axis.ticks.iter().step_by(crowding) {
+            svg += &format!(
+                "<path d=\"M{:.1} {top}V{}\" stroke=\"#e2e2e2\"/>\n",
+                x_at(*share),
+                bottom + 4.0
+            );
+            svg += &text(x_at(*share), bottom + 18.0, "middle", "", label);
+        }
+        for (share, label) in &y_axis.ticks {
+            svg += &format!(
+                "<path d=\"M{:.1} {:.1}H{right}\" stroke=\"#e2e2e2\"/>\n",
+                left - 4.0,
+                y_at(*share)
+            );
+            svg += &text(left - 7.0, y_at(*share) + 4.0, "end", "", label);
+        }
+        svg += &format!(
+            "<path d=\"M{left:.1} {top}H{right}V{bottom}H{left:.1}Z\" fill=\"none\" stroke=\"#444\"/>\n"
+        );
+        svg += &text(
+            left.midpoint(right),
+            bottom + 38.0,
+            "middle",
+            r#"font-size="14""#,
+            &escape(&self.labels[0]),
+        );
+        svg += &text(
+            -bottom.midpoint(top),
+            20.0,
+            "middle",
+            r#"font-size="14" transform="rotate(-90)""#,
+            &escape(&self.labels[1]),
+        );
+        for (k, curve) in self.curves.iter().enumerate() {
+            let mut points: Vec<[f64; 2]> = curve
+                .iter()
+                .map(|&[x, y]| [x_at(x_axis.share(x)), y_at(y_axis.share(y))])
+                .collect();
+            points.dedup_by(|a, b| (a[0] - b[0]).abs() + (a[1] - b[1]).abs() < 0.2);
+            // A value that a logarithmic axis cannot show leaves a gap.
+            let pieces =
+                points.split(|[x, y]| !(x + y).is_finite()).filter(|piece| !piece.is_empty());
+            let path: String = pieces
+                .map(|piece| {
+                    format!(
+                        "M{}",
+                        piece.iter().map(|[x, y]| format!("{x:.2},{y:.2} ")).collect::<String>()
+                    )
+                })
+                .collect();
+            svg += &format!("<path d=\"{path}\" {}/>\n", stroke(k));
+        }
+        svg
+    }
+}
+
+fn to_png(svg: &str) -> Option<Vec<u8>> {
+    /// Gives about 300 dots per inch across a page.
+    const SCALE: f32 = 2.5;
+    let fonts = usvg::FontdbResolver::new(|| {
+        let mut fonts = usvg::fontdb::Database::new();
+        fonts.load_font_data(dejavu::sans::regular().to_vec());
+        fonts
+    });
+    let resolvers = usvg::Resolvers { font: &fonts, ..usvg::Resolvers::default() };
+    let tree = usvg::Tree::from_data(svg.as_bytes(), &usvg::Options::default(), &resolvers).ok()?;
+    let scale = SCALE.min(6000.0 / tree.size().width().max(tree.size().height()));
+    let size = tree.size().to_int_size().scale_by(scale)?;
+    let mut pixels = tiny_skia::Pixmap::new(size.width(), size.height())?;
+    resvg::render(&tree, tiny_skia::Transform::from_scale(scale, scale), &mut pixels.as_mut());
+    pixels.encode_png().ok()
+}
+
+pub fn save(path: &Path, figure: &Figure) -> Outcome {
+    if figure.panels.len() > MOST_PANELS {
+        return Err(Fault::Usage(format!(
+            "a figure holds at most {MOST_PANELS} panels: choose some with --show"
+        )));
+    }
+    let svg = figure.to_svg();
+    let bytes =
+        if output::has_extension(path, "png") { to_png(&svg) } else { Some(svg.into_bytes()) };
+    let bytes = bytes
+        .ok_or_else(|| Fault::Failed("the figure could not be drawn as PNG: try SVG".into()))?;
+    output::save(path, |out| out.write_all(&bytes))
+}

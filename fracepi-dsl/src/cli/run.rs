@@ -1,0 +1,164 @@
+//! The `run` command.
+
+use crate::arguments::{Denominator, MOST_POINTS, Method, RunArguments, evenly};
+use crate::results::{self, Run};
+use crate::{Fault, Outcome, load, output, plot};
+use fracepi_dsl::LoadedModel;
+use fracepi_runtime::{self as runtime, Cause, Collocation, Error, Gl, Nsfd, Solver};
+use std::io::IsTerminal;
+use std::time::Instant;
+
+const MOST_RUNS: usize = 1000;
+
+pub fn run(arguments: &RunArguments) -> Outcome {
+    let is_fixed = arguments.method != Method::Collocation;
+    for (misplaced, message) in [
+        (
+            is_fixed && arguments.tol.is_some(),
+            "--tol applies only to --method collocation: use --step",
+        ),
+        (
+            !is_fixed && arguments.step.is_some(),
+            "--step applies only to --method nsfd or gl: collocation takes --tol",
+        ),
+        (
+            arguments.method != Method::Nsfd && arguments.denominator.is_some(),
+            "--denominator applies only to --method nsfd",
+        ),
+    ] {
+        if misplaced {
+            return Err(Fault::Usage(message.into()));
+        }
+    }
+    let (source, model) = load::load(&arguments.model)?;
+    let shown =
+        if arguments.show.is_empty() { model.state_names() } else { arguments.show.clone() };
+    let mut runs = Vec::new();
+    for settings in grid(arguments)? {
+        let mut model = model.clone();
+        load::apply(&mut model, &settings)?;
+        let missing = model.missing_values();
+        if !missing.is_empty() {
+            return Err(source.refuse(&missing));
+        }
+        runs.push(solve(model, settings, arguments)?);
+    }
+    let columns = results::columns(&runs[0].model, &shown)?;
+    if let Some(path) = &arguments.plot {
+        plot::save(path, &results::figure(&runs, &shown, arguments)?)?;
+    }
+    let rows = results::Rows::new(&runs, &shown, &columns)?;
+    match &arguments.output {
+        Some(path) if output::has_extension(path, "json") => {
+            output::save(path, |out| rows.write_json(out))?
+        }
+        Some(path) => output::save(path, |out| rows.write_csv(out))?,
+        None if arguments.plot.is_none() && !std::io::stdout().is_terminal() => {
+            return output::stream(|out| rows.write_csv(out));
+        }
+        None => {}
+    }
+    for run in &runs {
+        output::print(&run.summary(&shown, &columns, !arguments.at.is_empty())?)?;
+    }
+    for path in arguments.output.iter().chain(&arguments.plot) {
+        output::tell(&format!("wrote {}", path.display()));
+    }
+    Ok(())
+}
+
+/// Every combination of the varied values. The last option runs fastest.
+fn grid(arguments: &RunArguments) -> Outcome<Vec<Vec<(String, f64)>>> {
+    let mut grid: Vec<Vec<(String, f64)>> = vec![Vec::new()];
+    for (name, values) in &arguments.vary {
+        if grid[0].iter().chain(&arguments.model.settings.set).any(|setting| setting.0 == *name) {
+            return Err(Fault::Usage(format!("`{name}` is given twice among --vary and --set")));
+        }
+        let runs = grid.len() * values.len();
+        if runs > MOST_RUNS || runs * arguments.points as usize > MOST_POINTS {
+            return Err(Fault::Usage(format!(
+                "--vary allows at most {MOST_RUNS} runs and {MOST_POINTS} rows"
+            )));
+        }
+        grid = grid
+            .iter()
+            .flat_map(|row| {
+                values.iter().map(move |&value| [&row[..], &[(name.clone(), value)]].concat())
+            })
+            .collect();
+    }
+    Ok(grid)
+}
+
+fn solver(arguments: &RunArguments, end: f64) -> Box<dyn Solver> {
+    let step = arguments.step.unwrap_or(end / 1e4);
+    match arguments.method {
+        Method::Collocation => Box::new(
+            arguments
+                .tol
+                .map_or_else(Collocation::default, |tol| Collocation::default().tolerance(tol)),
+        ),
+        Method::Gl => Box::new(Gl::new(step)),
+        Method::Nsfd => Box::new(Nsfd::new(step).denominator(match arguments.denominator {
+            None | Some(Denominator::H) => runtime::Denominator::H,
+            Some(Denominator::Sin) => runtime::Denominator::Sin,
+            Some(Denominator::Sinh) => runtime::Denominator::Sinh,
+            Some(Denominator::Exp) => runtime::Denominator::Exp,
+            Some(Denominator::Jacobian) => runtime::Denominator::Jacobian,
+        })),
+    }
+}
+
+fn solve(
+    model: LoadedModel,
+    settings: Vec<(String, f64)>,
+    arguments: &RunArguments,
+) -> Outcome<Run> {
+    let last_wanted = arguments.at.iter().copied().reduce(f64::max).filter(|&last| last > 0.0);
+    let end = arguments.until.or(last_wanted).or_else(|| model.until());
+    let end = end.ok_or_else(|| {
+        Fault::Failed(
+            "there is no end time: pass --until, or write `until 100` in the model".into(),
+        )
+    })?;
+    if let Some(outside) = arguments.at.iter().find(|&&t| t < 0.0 || t > end) {
+        return Err(Fault::Usage(format!("--at {outside} is outside the span from 0 to {end}")));
+    }
+    let times = if arguments.at.is_empty() {
+        evenly(0.0, end, arguments.points as usize)
+    } else {
+        arguments.at.clone()
+    };
+    let context = if settings.is_empty() {
+        String::new()
+    } else {
+        format!("with {}, ", results::label(&settings))
+    };
+    let started = Instant::now();
+    let solution = solver(arguments, end).solve_keeping(&model, end, &times).map_err(|error| {
+        let needs_advice =
+            matches!(&error, Error::Solve(failure) if failure.cause == Cause::Newton);
+        Fault::Failed(format!(
+            "{context}{error}{}",
+            if needs_advice { ": use a shorter --step, or --method collocation" } else { "" }
+        ))
+    })?;
+    if arguments.stats {
+        let stats = solution.stats();
+        output::tell(&format!(
+            "{context}{} steps, {} rejected, {} evaluations, {} Jacobians, {} factorisations, {:.3} ms",
+            stats.steps,
+            stats.rejected,
+            stats.evaluations,
+            stats.jacobians,
+            stats.factorisations,
+            started.elapsed().as_secs_f64() * 1e3
+        ));
+    }
+    for warning in solution.warnings() {
+        let is_note =
+            matches!(warning, runtime::Warning::StepShrunk(_) | runtime::Warning::Underflow { .. });
+        output::tell(&format!("{}: {context}{warning}", if is_note { "note" } else { "warning" }));
+    }
+    Ok(Run { model, settings, solution, times })
+}

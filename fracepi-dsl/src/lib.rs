@@ -1,0 +1,62 @@
+//! The compiler of fracepi's model language: from text to a checked model, its Jacobian, its
+//! NSFD split, its R₀ and its Rust code. It does no I/O and prints nothing.
+//!
+//! ```
+//! use fracepi_runtime::{Collocation, Solver};
+//!
+//! let source = "
+//!     param a = 0.8, beta = 0.5, gamma = 0.2
+//!     D^a S = gamma*I - beta*S*I
+//!     D^a I = beta*S*I - gamma*I
+//!     S(0) = 0.99; I(0) = 0.01";
+//! let mut model = fracepi_dsl::compile(source, "Sis").expect("the model is valid");
+//! model.set("beta", 0.6)?;
+//! let solution = Collocation::default().solve(&model, 50.0)?;
+//! assert!(solution.at(50.0)?[1] > 0.5);
+//! assert_eq!(model.check().r0_formula.as_deref(), Some("beta*S(0)/gamma"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod algebra;
+mod analysis;
+mod backend;
+mod check;
+mod diagnostic;
+mod limits;
+mod loaded;
+mod resolve;
+mod syntax;
+mod text;
+
+pub use check::Report;
+pub use diagnostic::{Code, Diagnostic, Severity};
+pub use limits::MOST_BYTES;
+pub use loaded::{LoadedModel, SetError};
+pub use syntax::canonical_name;
+pub use text::decode;
+
+/// Compiles a model. `fallback_name` names it if it has no `model` statement.
+///
+/// # Errors
+/// Every error in the model, in the order of the source.
+pub fn compile(source: &str, fallback_name: &str) -> Result<LoadedModel, Vec<Diagnostic>> {
+    if source.len() > MOST_BYTES {
+        let message = format!("the model is larger than {MOST_BYTES} bytes");
+        return Err(vec![Diagnostic::error(
+            Code::Limit,
+            0..0,
+            message,
+            "check that this is a model file",
+        )]);
+    }
+    let file = syntax::parse(source)?;
+    let mut definition = resolve::resolve(&file, fallback_name)?;
+    let infections = analysis::infer_infections(&mut definition);
+    let equations = backend::Equations::derive(&mut definition, &infections);
+    Ok(LoadedModel::new(definition, infections, equations))
+}
+
+/// The value of a constant expression such as `365/3`, if `text` is one.
+pub fn evaluate(text: &str) -> Option<f64> {
+    resolve::constant(&syntax::parse_expression(text)?)
+}

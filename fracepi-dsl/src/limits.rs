@@ -1,0 +1,17 @@
+//! The limits on a model, all far above real use. The manual lists them.
+
+/// The size of the largest model file, in bytes.
+pub const MOST_BYTES: usize = 2_000_000;
+/// Of brackets and powers in one statement. The parser recurses on these.
+pub(crate) const MOST_NESTING: usize = 64;
+/// In one statement.
+pub(crate) const MOST_OPERATORS: usize = 10_000;
+/// Of an expression with its `let`s written out. Every pass recurses on this.
+pub(crate) const MOST_DEPTH: usize = 200;
+pub(crate) const MOST_STATES: usize = 1000;
+/// A file with this many errors is not a model, and more messages would not help.
+pub(crate) const MOST_ERRORS: usize = 50;
+/// Of one expression when multiplied out. A larger one is left in its brackets.
+pub(crate) const MOST_TERMS: usize = 2000;
+/// The expressions that the search for a formula of R₀ may build.
+pub(crate) const FORMULA_BUDGET: usize = 30_000;

@@ -1,0 +1,166 @@
+//! A compiled model that runs without a Rust compiler.
+
+use crate::algebra::Printer;
+use crate::analysis::Infections;
+use crate::backend::{self, Equations};
+use crate::diagnostic::{Code, Diagnostic, closest};
+use crate::resolve::Definition;
+use crate::syntax::canonical_name;
+use fracepi_runtime::compiled::{self, Kernel};
+use fracepi_runtime::{Error, Model, System};
+use std::sync::Arc;
+
+/// A model from [`compile`](crate::compile), ready for any solver. Clones share the compiled code.
+#[derive(Clone, Debug)]
+pub struct LoadedModel {
+    pub(crate) definition: Arc<Definition>,
+    pub(crate) infections: Arc<Infections>,
+    equations: Arc<Equations>,
+    pub(crate) overrides: Vec<Option<f64>>,
+}
+
+/// Why [`LoadedModel::set`] refused a value.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum SetError {
+    /// The model has no such parameter or initial value.
+    #[error("the model has no parameter `{name}`: {help}")]
+    #[non_exhaustive]
+    UnknownName {
+        /// The name given.
+        name: String,
+        /// What was probably meant.
+        help: String,
+    },
+    /// The value is outside the parameter's range.
+    #[error(transparent)]
+    Value(#[from] Error),
+}
+
+impl LoadedModel {
+    pub(crate) fn new(
+        definition: Definition,
+        infections: Infections,
+        equations: Equations,
+    ) -> Self {
+        let overrides = vec![None; definition.slots.len()];
+        Self {
+            definition: definition.into(),
+            infections: infections.into(),
+            equations: equations.into(),
+            overrides,
+        }
+    }
+
+    /// The model's name.
+    pub fn name(&self) -> &str {
+        &self.definition.name
+    }
+
+    /// The comment lines above the model's first statement.
+    pub fn description(&self) -> &[String] {
+        &self.definition.description
+    }
+
+    /// The name of each state, in the order of a solution's values.
+    pub fn state_names(&self) -> Vec<String> {
+        self.definition.layout.states.iter().map(|name| name.to_string()).collect()
+    }
+
+    /// The end time that the model's `until` gives.
+    pub fn until(&self) -> Option<f64> {
+        self.definition
+            .until
+            .map(|until| self.definition.arena.value_at_start(until, &self.values()))
+    }
+
+    pub(crate) fn values(&self) -> Vec<f64> {
+        self.definition.values(&self.overrides)
+    }
+
+    /// Overrides a parameter, or an initial value such as `S(0)`. Values defined from it follow.
+    ///
+    /// # Errors
+    /// The name is unknown, or the value is outside its range.
+    pub fn set(&mut self, name: &str, value: f64) -> Result<(), SetError> {
+        let wanted = canonical_name(&name.split_whitespace().collect::<String>());
+        let slots = &self.definition.layout.slots;
+        let names = || slots.iter().map(|slot| &*slot.name);
+        let Some(slot) = names().position(|known| known == wanted) else {
+            let initial = format!("{wanted}(0)");
+            let near =
+                names().find(|&known| known == initial).or_else(|| closest(&wanted, names()));
+            let help = near.map_or_else(
+                || format!("it has {}", names().collect::<Vec<_>>().join(", ")),
+                |near| format!("did you mean `{near}`?"),
+            );
+            return Err(SetError::UnknownName { name: name.into(), help });
+        };
+        slots[slot].check(value)?;
+        self.overrides[slot] = Some(value);
+        Ok(())
+    }
+
+    /// An error for each parameter and initial value that has no value.
+    pub fn missing_values(&self) -> Vec<Diagnostic> {
+        let slots = self.definition.slots.iter().zip(&self.overrides);
+        let missing = slots.filter(|(slot, given)| slot.formula.is_none() && given.is_none());
+        let explain = |slot: &crate::resolve::SlotDefinition| {
+            let (name, keyword) = (&slot.slot.name, if slot.is_initial { "" } else { "param " });
+            let help =
+                format!("write `{keyword}{name} = ...` in the model, or pass `--set '{name}=...'`");
+            Diagnostic::error(
+                Code::MissingValue,
+                slot.span.clone(),
+                format!("`{name}` has no value"),
+                help,
+            )
+        };
+        missing.map(|(slot, _)| explain(slot)).collect()
+    }
+
+    /// The items that `fde_model!` expands to.
+    ///
+    /// # Errors
+    /// An initial value is missing. A parameter may be: its field then has to be set.
+    pub fn to_rust(&self) -> Result<proc_macro2::TokenStream, Vec<Diagnostic>> {
+        let mut missing = self.missing_values();
+        missing.retain(|error| self.definition.states.iter().any(|state| state.span == error.span));
+        if missing.is_empty() {
+            Ok(backend::generate(&self.definition, &self.equations, &self.overrides))
+        } else {
+            Err(missing)
+        }
+    }
+
+    /// The non-zero entries of the Jacobian, one per line, as `J[row, column] = ...`.
+    pub fn jacobian_text(&self) -> String {
+        self.listing(Kernel::Jacobian, "J")
+    }
+
+    /// The NSFD split `f = b + M·y`, one entry per line.
+    pub fn split_text(&self) -> String {
+        self.listing(Kernel::Split, "M")
+    }
+
+    fn listing(&self, kernel: Kernel, matrix: &str) -> String {
+        let Definition { arena, layout, .. } = &*self.definition;
+        let (outputs, states) = (self.equations.of(kernel), &layout.states);
+        let vector = states[..outputs.values.len() - outputs.pattern.len()]
+            .iter()
+            .map(|state| format!("b[{state}]"));
+        let entries = outputs
+            .pattern
+            .iter()
+            .map(|&(row, column)| format!("{matrix}[{}, {}]", states[row], states[column]));
+        let line =
+            |(label, &value)| format!("{label} = {}\n", Printer { arena, layout }.print(value));
+        vector.chain(entries).zip(&outputs.values).map(line).collect()
+    }
+}
+
+impl Model for LoadedModel {
+    fn system(&self) -> Result<Box<dyn System + '_>, Error> {
+        compiled::system(&*self.equations, &self.definition.layout, self.values())
+    }
+}

@@ -1,0 +1,96 @@
+//! Explains a syntax error and, for the slips that people make, gives the line that was meant.
+
+use super::parse::{Grammar, Rule};
+use crate::diagnostic::{Code, Diagnostic};
+use pest::Parser;
+use pest::error::{Error, ErrorVariant, InputLocation};
+
+fn position(error: &Error<Rule>) -> usize {
+    match error.location {
+        InputLocation::Pos(at) | InputLocation::Span((at, _)) => at,
+    }
+}
+
+fn is_word(c: char) -> bool {
+    c.is_alphanumeric() || c == '_'
+}
+
+/// One repair of `text`, which stopped parsing at `at`, with the slip that it mends.
+fn repair(text: &str, at: usize) -> Option<(String, &'static str)> {
+    let (before, after) = (text[..at].trim_end(), &text[at..]);
+    let head = text.split('=').next().unwrap_or(text).trim();
+    if let Some(state) = head.trim_end_matches("(t)").strip_suffix(['\'', '′', '’']) {
+        return Some((
+            format!("d{state}/dt{}", &text[head.len()..]),
+            "a prime does not say which order is meant",
+        ));
+    }
+    let (whole, fraction) = (before.trim_end_matches(','), after.trim_start_matches(','));
+    let digit = |c: char| c.is_ascii_digit();
+    if &text[whole.len()..text.len() - fraction.len()] == ","
+        && whole.ends_with(digit)
+        && fraction.starts_with(digit)
+    {
+        return Some((
+            format!("{whole}.{fraction}"),
+            "a number takes a decimal point, not a comma",
+        ));
+    }
+    let joins_operands = before.ends_with(|c| is_word(c) || c == ')')
+        && after.starts_with(|c| is_word(c) || c == '(');
+    (joins_operands && before.contains('='))
+        .then(|| (format!("{before}*{after}"), "there is no implicit product"))
+}
+
+pub(super) fn explain(text: &str, offset: usize, error: &Error<Rule>) -> Diagnostic {
+    const MOST_REPAIRS: usize = 40;
+    let at = position(error);
+    let found = text[at..].chars().next();
+    let span =
+        found.map_or(text.floor_char_boundary(at.saturating_sub(1))..at, |c| at..at + c.len_utf8());
+    let span = offset + span.start..offset + span.end;
+    let (mut mended, mut stop, mut first_slip) = (text.to_string(), at, None);
+    for _ in 0..if text.len() < 2000 { MOST_REPAIRS } else { 0 } {
+        let Some((next, slip)) = repair(&mended, stop) else { break };
+        let slip = *first_slip.get_or_insert(slip);
+        match Grammar::parse(Rule::line, &next) {
+            Ok(_) => {
+                return Diagnostic::error(
+                    Code::Syntax,
+                    span,
+                    slip,
+                    format!("write `{}`", next.split_whitespace().collect::<Vec<_>>().join(" ")),
+                );
+            }
+            Err(error) => stop = position(&error),
+        }
+        mended = next;
+    }
+    let expected = match &error.variant {
+        ErrorVariant::ParsingError { positives, .. } => positives.as_slice(),
+        ErrorVariant::CustomError { .. } => &[],
+    };
+    let has = |rule: Rule| expected.contains(&rule);
+    let (wanted, help) = if at == 0 {
+        (
+            "a statement",
+            "write an equation as `D^a S = ...`, an initial value as `S(0) = ...`, and a parameter as `param beta = ...`",
+        )
+    } else if has(Rule::times) || has(Rule::EOI) {
+        (
+            "an operator or the end of the statement",
+            "join terms with `+ - * / ^`, and end a statement with a line break or `;`",
+        )
+    } else if has(Rule::number) || has(Rule::signed) || has(Rule::negation) || has(Rule::expression)
+    {
+        ("a number, a name or `(`", "complete the expression, or remove the operator before it")
+    } else {
+        (
+            "a name",
+            "a name starts with a letter, and is not a keyword such as `in`, `let` or `model`",
+        )
+    };
+    let found =
+        found.map_or("the end of the statement".into(), |c| format!("`{}`", c.escape_debug()));
+    Diagnostic::error(Code::Syntax, span, format!("expected {wanted}, found {found}"), help)
+}

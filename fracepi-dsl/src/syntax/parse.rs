@@ -1,0 +1,193 @@
+//! Builds the syntax tree from pest's pairs.
+
+use super::{Expr, File, Kind, Name, Relation, Span, Statement, lines, mend};
+use crate::diagnostic::Diagnostic;
+use crate::limits::MOST_ERRORS;
+use pest::Parser;
+use unicode_normalization::UnicodeNormalization;
+
+#[derive(pest_derive::Parser)]
+#[grammar = "syntax/grammar.pest"]
+pub(super) struct Grammar;
+
+type Pair<'a> = pest::iterators::Pair<'a, Rule>;
+
+/// Makes look-alike names one: the two μ, or `S₁` and `S1`.
+pub fn canonical_name(name: &str) -> String {
+    name.nfkc().collect()
+}
+
+pub(crate) fn parse(source: &str) -> Result<File, Vec<Diagnostic>> {
+    let lines::Lines { code, lines, comments } = lines::cut(source);
+    let first = lines.first().map_or(source.len(), |line| line.start);
+    let description =
+        comments.iter().take_while(|(at, _)| *at < first).map(|(_, text)| text.clone()).collect();
+    let (mut file, mut errors) = (File { description, statements: Vec::new() }, Vec::new());
+    for line in lines {
+        let (text, builder) = (&code[line.clone()], Builder { offset: line.start });
+        let pairs = lines::check_shape(text, line.start).and_then(|()| {
+            Grammar::parse(Rule::line, text)
+                .map_err(|error| mend::explain(text, line.start, &error))
+        });
+        match pairs {
+            Ok(pairs) => {
+                for (statement, end) in pairs.flat_map(|pair| builder.statements(pair)) {
+                    let next = comments.get(comments.partition_point(|(at, _)| *at < end));
+                    let beside = next
+                        .filter(|(at, _)| source[end..*at].chars().all(|c| " \t,;".contains(c)));
+                    file.statements.push((statement, beside.map(|(_, text)| text.clone())));
+                }
+            }
+            Err(error) => errors.push(error),
+        }
+        if errors.len() >= MOST_ERRORS {
+            break;
+        }
+    }
+    if errors.is_empty() { Ok(file) } else { Err(errors) }
+}
+
+pub(crate) fn parse_expression(text: &str) -> Option<Expr> {
+    lines::check_shape(text, 0).ok()?;
+    Some(Builder { offset: 0 }.expression(Grammar::parse(Rule::setting, text).ok()?.next()?))
+}
+
+struct Builder {
+    offset: usize,
+}
+
+impl Builder {
+    fn span(&self, pair: &Pair) -> Span {
+        let start = self.offset + pair.as_span().start();
+        start..start + pair.as_str().trim_end().len()
+    }
+
+    fn name(&self, pair: &Pair) -> Name {
+        Name { text: canonical_name(pair.as_str()), span: self.span(pair) }
+    }
+
+    /// The statements of one pair, each with the position of its end.
+    fn statements(&self, pair: Pair) -> Vec<(Statement, usize)> {
+        let (rule, end) = (pair.as_rule(), self.span(&pair).end);
+        let parts: Vec<Pair> = pair.into_inner().collect();
+        let value = |pair: &Pair| self.expression(pair.clone());
+        let statements = match (rule, parts.as_slice()) {
+            (Rule::params, params) => {
+                return params.iter().flat_map(|param| self.statements(param.clone())).collect();
+            }
+            (Rule::param, [name, rest @ ..]) => {
+                let part = |rule: Rule| rest.iter().find(|pair| pair.as_rule() == rule);
+                let bounds = |range: &Pair| {
+                    range
+                        .clone()
+                        .into_inner()
+                        .map(|bound| value(&bound))
+                        .collect::<Vec<_>>()
+                        .try_into()
+                        .ok()
+                };
+                let (value, range) =
+                    (part(Rule::expression).map(value), part(Rule::range).and_then(bounds));
+                vec![Statement::Param { name: self.name(name), value, range }]
+            }
+            (Rule::model, [name]) => vec![Statement::Model(self.name(name))],
+            (Rule::binding, [name, body]) => vec![Statement::Let(self.name(name), value(body))],
+            (Rule::initial, [name, body]) => vec![Statement::Initial(self.name(name), value(body))],
+            (Rule::until, [body]) => vec![Statement::Until(value(body))],
+            (Rule::equation, [order @ .., state, rhs]) => {
+                vec![Statement::Equation {
+                    state: self.name(state),
+                    order: order.first().map(value),
+                    rhs: value(rhs),
+                }]
+            }
+            (Rule::infected, names) => {
+                names.iter().map(|name| Statement::Infected(self.name(name))).collect()
+            }
+            (Rule::allow, names) => {
+                names.iter().map(|name| Statement::Allow(self.name(name))).collect()
+            }
+            (Rule::disease_free, items) => items
+                .as_chunks()
+                .0
+                .iter()
+                .map(|[name, body]| Statement::DiseaseFree(self.name(name), value(body)))
+                .collect(),
+            _ => Vec::new(),
+        };
+        statements.into_iter().map(|statement| (statement, end)).collect()
+    }
+
+    fn expression(&self, mut pair: Pair) -> Expr {
+        // Most levels of the grammar pass one child through, and need no stack frame.
+        while let (1, Some(only)) =
+            (pair.clone().into_inner().len(), pair.clone().into_inner().next())
+        {
+            pair = only;
+        }
+        let (span, rule) = (self.span(&pair), pair.as_rule());
+        let (mut operands, mut relations, mut flipped) = (Vec::new(), Vec::new(), false);
+        let mut children = pair.clone().into_inner();
+        let callee =
+            if rule == Rule::call { children.next().map(|name| self.name(&name)) } else { None };
+        for child in children {
+            match child.as_rule() {
+                Rule::minus | Rule::over | Rule::not => flipped = !flipped,
+                Rule::plus | Rule::times | Rule::and | Rule::or => {}
+                Rule::comparison => relations.push(relation(child.as_str())),
+                _ => operands.push((self.expression(child), std::mem::take(&mut flipped))),
+            }
+        }
+        let is_negated = operands.first().is_some_and(|first| first.1);
+        let sign = |(operand, flipped): (Expr, bool)| (operand, if flipped { -1 } else { 1 });
+        let signed = operands.into_iter().map(sign);
+        let kind = match (rule, callee) {
+            (Rule::number, _) => {
+                Kind::Number(pair.as_str().replace('−', "-").parse().unwrap_or(f64::NAN))
+            }
+            (Rule::name, _) => Kind::Name(canonical_name(pair.as_str())),
+            (Rule::sum | Rule::order, _) => {
+                Kind::Sum(signed.map(|(term, sign)| (term, sign.into())).collect())
+            }
+            (Rule::product, _) => Kind::Product(signed.collect()),
+            (_, callee) => {
+                let operands: Vec<Expr> = signed.map(|(operand, _)| operand).collect();
+                let spanned = |kind: Kind| Expr { kind, span: span.clone() };
+                match (rule, callee) {
+                    (_, Some(callee)) => Kind::Call(callee, operands),
+                    (Rule::expression, _) => Kind::Any(operands),
+                    (Rule::conjunction, _) => Kind::All(operands),
+                    (Rule::negation, _) => {
+                        let inner = if relations.is_empty() {
+                            Kind::All(operands)
+                        } else {
+                            Kind::Comparison(operands, relations)
+                        };
+                        if is_negated { Kind::Not(Box::new(spanned(inner))) } else { inner }
+                    }
+                    _ => {
+                        let sign = if is_negated { -1.0 } else { 1.0 };
+                        Kind::Sum(match <[Expr; 2]>::try_from(operands) {
+                            Ok(power) => vec![(spanned(Kind::Power(Box::new(power))), sign)],
+                            Err(operand) => {
+                                operand.into_iter().map(|operand| (operand, sign)).collect()
+                            }
+                        })
+                    }
+                }
+            }
+        };
+        Expr { kind, span }
+    }
+}
+
+fn relation(symbol: &str) -> Relation {
+    match symbol {
+        "<" => Relation::Less,
+        "<=" | "≤" => Relation::LessOrEqual,
+        ">" => Relation::Greater,
+        ">=" | "≥" => Relation::GreaterOrEqual,
+        "==" => Relation::Equal,
+        _ => Relation::Unequal,
+    }
+}

@@ -1,0 +1,110 @@
+//! R₀ as the spectral radius of the next-generation matrix `F·V⁻¹`
+//! (van den Driessche and Watmough 2002).
+
+use super::steady::{Reduced, settle};
+use crate::linalg::{dense, eigenvalues, jacobian_matrix, submatrix};
+use crate::problem::{Problem, max_norm};
+use crate::{Error, Infection, Model};
+
+/// R₀, with the quantities that it rests on. Rates that vary in time are taken at `t = 0`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Reproduction {
+    /// R₀.
+    pub value: f64,
+    /// The infected states.
+    pub infected: Vec<usize>,
+    /// Where the model settles from its initial values with the infected states at zero.
+    pub disease_free: Vec<f64>,
+    /// Whether that state is unstable even without disease, which makes R₀ no threshold.
+    pub unstable_without_disease: bool,
+}
+
+/// Why a model has no R₀.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum NoReproductionNumber {
+    /// No state is infected.
+    #[error("the model has no infection")]
+    NoInfection,
+    /// This state grows for ever, or cycles, without disease.
+    #[error("{0} does not settle without disease: give its value with `disease_free`")]
+    Unsettled(String),
+    /// This infected state gains even when nobody is infected.
+    #[error("{0} gains even when nobody is infected, so there is no disease-free state")]
+    Imported(String),
+    /// `V` has no non-negative inverse.
+    #[error(
+        "an infection never ends, or grows without new infections: mark those with `infection(...)`"
+    )]
+    NeverEnds,
+    /// `F` or `V` is not finite, or `F` is negative.
+    #[error("the rate of infection is negative or has no finite slope at the disease-free state")]
+    NotSmooth,
+}
+
+impl From<NoReproductionNumber> for Error {
+    fn from(reason: NoReproductionNumber) -> Self {
+        Self::NoReproductionNumber(reason)
+    }
+}
+
+/// The disease-free state, and the system of the states that settled to it.
+fn disease_free<'a>(
+    problem: &'a Problem,
+    infection: &Infection,
+) -> Result<(Vec<f64>, Reduced<'a>), Error> {
+    let mut state = problem.initial.clone();
+    let mut held = vec![false; state.len()];
+    for (index, value) in
+        infection.infected.iter().map(|&index| (index, 0.0)).chain(infection.fixed.iter().copied())
+    {
+        (state[index], held[index]) = (value, true);
+    }
+    let reduced = Reduced::new(&*problem.system, (0..state.len()).filter(|&i| !held[i]).collect());
+    settle(&reduced, &mut state)
+        .map_err(|index| NoReproductionNumber::Unsettled(problem.names[index].clone()))?;
+    let mut slopes = state.clone();
+    problem.system.rhs(0.0, &state, &mut slopes);
+    match infection.infected.iter().find(|&&index| slopes[index].abs() > 1e-15 * max_norm(&state)) {
+        Some(&index) => Err(NoReproductionNumber::Imported(problem.names[index].clone()).into()),
+        None => Ok((state, reduced)),
+    }
+}
+
+/// Computes R₀.
+///
+/// # Errors
+/// A value is missing or invalid, or the model has no R₀ ([`Error::NoReproductionNumber`]).
+pub fn reproduction_number(model: &dyn Model) -> Result<Reproduction, Error> {
+    let problem = Problem::new(model, 1.0)?;
+    let system = &*problem.system;
+    let infection = system.infection().ok_or(NoReproductionNumber::NoInfection)?;
+    let (state, reduced) = disease_free(&problem, &infection)?;
+    let jacobian = jacobian_matrix(system, &reduced.pattern, 0.0, &state);
+    let mut values = vec![0.0; infection.pattern.len()];
+    system.infection_jacobian(0.0, &state, &mut values);
+    let new = submatrix(&dense(state.len(), &infection.pattern, &values), &infection.infected);
+    let transitions = &new - submatrix(&jacobian, &infection.infected);
+    if !transitions.iter().all(|rate| rate.is_finite()) || new.min() < -1e-12 * new.amax() {
+        return Err(NoReproductionNumber::NotSmooth.into());
+    }
+    let stays =
+        transitions.clone().try_inverse().filter(|stays| stays.min() >= -1e-9 * stays.amax());
+    let generation = &new * stays.ok_or(NoReproductionNumber::NeverEnds)?;
+    let value = eigenvalues(&generation)?.iter().map(|value| value.norm()).fold(0.0, f64::max);
+
+    let lowest_order = reduced.free.iter().map(|&i| problem.orders[i]).fold(1.0, f64::min);
+    let uninfected = submatrix(&jacobian, &reduced.free);
+    let grows = |value: &nalgebra::Complex<f64>| {
+        value.norm() > 1e-9 * uninfected.amax()
+            && value.arg().abs() < lowest_order * std::f64::consts::FRAC_PI_2 - 1e-9
+    };
+    Ok(Reproduction {
+        value,
+        unstable_without_disease: eigenvalues(&uninfected)
+            .is_ok_and(|values| values.iter().any(grows)),
+        infected: infection.infected,
+        disease_free: state,
+    })
+}

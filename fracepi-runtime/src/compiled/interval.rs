@@ -1,0 +1,137 @@
+//! Interval arithmetic, which bounds a function of time over a whole span.
+//!
+//! Ends are not rounded outwards: the bounds are to hold the values that floating point gives.
+
+use super::{Binary, Scalar, Unary};
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Interval {
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Interval {
+    const EVERYTHING: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
+
+    /// The smallest interval around the values that are numbers.
+    pub fn around(values: impl IntoIterator<Item = f64>) -> Self {
+        let empty = Self { low: f64::NAN, high: f64::NAN };
+        values.into_iter().fold(empty, |hull, value| Self {
+            low: hull.low.min(value),
+            high: hull.high.max(value),
+        })
+    }
+
+    pub fn width(self) -> f64 {
+        self.high - self.low
+    }
+
+    fn holds(self, value: f64) -> bool {
+        self.low <= value && value <= self.high
+    }
+
+    fn holds_one_of(self, first: f64, period: f64) -> bool {
+        ((self.high - first) / period).floor() >= ((self.low - first) / period).ceil()
+    }
+
+    fn corners(self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
+        Self::around(
+            [self.low, self.high]
+                .into_iter()
+                .flat_map(|a| [function(a, other.low), function(a, other.high)]),
+        )
+    }
+
+    fn including(self, value: f64, wanted: bool) -> Self {
+        if wanted { Self::around([self.low, self.high, value]) } else { self }
+    }
+}
+
+impl From<f64> for Interval {
+    fn from(value: f64) -> Self {
+        Self { low: value, high: value }
+    }
+}
+
+impl Add for Interval {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self { low: self.low + other.low, high: self.high + other.high }
+    }
+}
+
+impl Neg for Interval {
+    type Output = Self;
+    fn neg(self) -> Self {
+        Self { low: -self.high, high: -self.low }
+    }
+}
+
+impl Sub for Interval {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        self + -other
+    }
+}
+
+impl Mul for Interval {
+    type Output = Self;
+    fn mul(self, other: Self) -> Self {
+        self.corners(other, |a, b| a * b)
+    }
+}
+
+impl Div for Interval {
+    type Output = Self;
+    fn div(self, other: Self) -> Self {
+        if other.holds(0.0) { Self::EVERYTHING } else { self.corners(other, |a, b| a / b) }
+    }
+}
+
+impl Scalar for Interval {
+    fn unary(self, function: Unary) -> Self {
+        const GAMMA_MINIMUM_AT: f64 = 1.461_632_144_968_362;
+        let ends = Self::around([self.low.unary(function), self.high.unary(function)]);
+        let turning_at = |x: f64| ends.including(x.unary(function), self.holds(x));
+        let wave = |crest: f64| {
+            ends.including(1.0, self.holds_one_of(crest, TAU))
+                .including(-1.0, self.holds_one_of(crest + PI, TAU))
+        };
+        match function {
+            Unary::Abs | Unary::Square | Unary::Cosh | Unary::Sqrt | Unary::Ln => turning_at(0.0),
+            Unary::Sin => wave(FRAC_PI_2),
+            Unary::Cos => wave(0.0),
+            Unary::Tan if self.holds_one_of(FRAC_PI_2, PI) => Self::EVERYTHING,
+            Unary::Gamma | Unary::Digamma if self.low <= 0.0 && self.width() > 0.0 => {
+                Self::EVERYTHING
+            }
+            Unary::Gamma => turning_at(GAMMA_MINIMUM_AT),
+            Unary::Exp | Unary::Tan | Unary::Sinh | Unary::Tanh | Unary::Floor | Unary::Digamma => {
+                ends
+            }
+        }
+    }
+
+    fn binary(self, function: Binary, other: Self) -> Self {
+        let corners = self.corners(other, |a, b| a.binary(function, b));
+        match function {
+            Binary::Pow if self.holds(0.0) && other.low < 0.0 => Self::EVERYTHING,
+            Binary::Pow => corners.including(0.0, self.holds(0.0) && other.high > 0.0),
+            Binary::Mod if (self / other).unary(Unary::Floor).width() != 0.0 => {
+                other.including(0.0, true)
+            }
+            Binary::Equal => corners.including(1.0, (self - other).holds(0.0)),
+            Binary::Mod | Binary::Min | Binary::Max | Binary::Less | Binary::LessOrEqual => corners,
+        }
+    }
+
+    fn choose(self, yes: Self, no: Self) -> Self {
+        match (self.low, self.high) {
+            (0.0, 0.0) => no,
+            _ if self.holds(0.0) => Self::around([yes.low, yes.high, no.low, no.high]),
+            _ => yes,
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! Finds every time at which a model jumps or kinks, and every smooth pulse that a long step
+//! could miss. Interval bounds make the search exhaustive, where sampling would not be.
+
+use super::interval::Interval;
+use crate::Error;
+
+/// How a function of time shapes the right-hand side.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Signal {
+    /// It switches where the function changes sign.
+    Sign,
+    /// It switches where the function passes a whole number.
+    Whole,
+    /// The function is a smooth factor, which may have a narrow pulse.
+    Smooth,
+}
+
+const MOST_BREAKPOINTS: usize = 100_000;
+
+pub(super) struct Schedule<'a> {
+    pub signals: &'a [Signal],
+    /// Bounds every signal over an interval of time.
+    pub bound: &'a dyn Fn(Interval, &mut [Interval]),
+}
+
+impl Schedule<'_> {
+    /// Which piece of the right-hand side a signal's value selects.
+    fn piece(&self, signal: Signal, value: f64) -> f64 {
+        match signal {
+            _ if value.is_nan() => f64::MIN,
+            Signal::Sign => f64::from(value > 0.0) - f64::from(value < 0.0),
+            Signal::Whole => value.floor(),
+            Signal::Smooth => 0.0,
+        }
+    }
+
+    pub fn breakpoints(&self, end: f64) -> Result<Vec<f64>, Error> {
+        // Bounds can stay loose near a tangency. After this much fruitless work, a narrow
+        // interval whose ends agree is taken to hold no switch.
+        const PATIENCE: usize = 200_000;
+        let mut bounds = vec![Interval::from(0.0); self.signals.len()];
+        let mut at_end = bounds.clone();
+        let (mut found, mut visits): (Vec<f64>, _) = (Vec::new(), 0);
+        let mut pending = vec![Interval { low: 1e-30 * end, high: end }];
+        let differ = |lows: &[Interval], highs: &[Interval]| {
+            let mut all = self.signals.iter().zip(lows.iter().zip(highs));
+            all.any(|(&signal, (a, b))| self.piece(signal, a.low) != self.piece(signal, b.high))
+        };
+        while let Some(span) = pending.pop() {
+            visits += 1;
+            (self.bound)(span, &mut bounds);
+            if !differ(&bounds, &bounds) {
+                continue;
+            }
+            let middle = span.low.midpoint(span.high);
+            let is_atom = middle <= span.low || middle >= span.high;
+            if is_atom || (visits > PATIENCE + 200 * found.len() && span.width() < 1e-5 * end) {
+                (self.bound)(span.low.into(), &mut bounds);
+                (self.bound)(span.high.into(), &mut at_end);
+                if !differ(&bounds, &at_end) {
+                    continue;
+                }
+            }
+            if !is_atom {
+                pending
+                    .extend([Interval { low: middle, ..span }, Interval { high: middle, ..span }]);
+            } else if found.last().is_none_or(|&last| span.high > last * (1.0 + 1e-14))
+                && span.high < end
+            {
+                found.push(span.high);
+            }
+            if found.len() > MOST_BREAKPOINTS || visits > 200 * MOST_BREAKPOINTS {
+                return Err(Error::Unsupported(format!(
+                    "the model switches more than {MOST_BREAKPOINTS} times in this span: shorten the span"
+                )));
+            }
+        }
+        Ok(found)
+    }
+
+    /// Halves the span wherever a signal's bounds reach well beyond what a step's stages would see.
+    pub fn landmarks(&self, end: f64) -> Vec<f64> {
+        const SAMPLES: usize = 8;
+        const MOST_PER_SIGNAL: usize = 4096;
+        let mut bounds = vec![Interval::from(0.0); self.signals.len()];
+        let mut landmarks = Vec::new();
+        for signal in (0..self.signals.len()).filter(|&k| self.signals[k] == Signal::Smooth) {
+            let mut bound = |span: Interval| {
+                (self.bound)(span, &mut bounds);
+                bounds[signal]
+            };
+            let whole = Interval { low: 0.0, high: end };
+            // A pole or a loose bound gives no scale, so then a coarse sample does.
+            let coarse = |k: u8| bound((end * f64::from(k) / 64.0).into()).low.abs();
+            let sampled = (1..=64).map(coarse).fold(0.0, f64::max);
+            let scale =
+                Some(bound(whole).width()).filter(|width| width.is_finite()).unwrap_or(sampled);
+            let (mut pending, limit) = (vec![whole], landmarks.len() + MOST_PER_SIGNAL);
+            let mut next = 0;
+            while let Some(&span) = pending.get(next).filter(|_| landmarks.len() < limit) {
+                next += 1;
+                let sample = |k: usize| {
+                    bound((span.low + span.width() * k as f64 / SAMPLES as f64).into()).low
+                };
+                let seen = Interval::around((0..=SAMPLES).map(sample)).width();
+                if bound(span).width() > 2.0 * seen + 0.05 * scale && span.width() > 1e-9 * end {
+                    let middle = span.low.midpoint(span.high);
+                    landmarks.push(middle);
+                    pending.extend([
+                        Interval { high: middle, ..span },
+                        Interval { low: middle, ..span },
+                    ]);
+                }
+            }
+        }
+        landmarks
+    }
+}

@@ -1,0 +1,145 @@
+//! Turns a back end's kernels into a [`System`].
+
+use super::interval::Interval;
+use super::schedule::Schedule;
+use super::slots::check_values;
+use super::{KERNELS, Kernel, Kernels, Layout, Scalar, Signal};
+use crate::lanes::{Lanes, vectorised};
+use crate::{Error, Infection, System};
+use std::cell::{OnceCell, RefCell};
+
+struct Compiled<'a, K> {
+    kernels: &'a K,
+    layout: &'a Layout,
+    slots: Vec<f64>,
+    start: Vec<f64>,
+    constants: [OnceCell<Vec<f64>>; KERNELS],
+    numbers: RefCell<Vec<f64>>,
+    lanes: RefCell<Vec<Lanes>>,
+}
+
+pub fn system<'a, K: Kernels>(
+    kernels: &'a K,
+    layout: &'a Layout,
+    slots: Vec<f64>,
+) -> Result<Box<dyn System + 'a>, Error> {
+    check_values(&layout.slots, &slots)?;
+    let (constants, numbers, lanes) = Default::default();
+    let mut system =
+        Compiled { kernels, layout, slots, start: Vec::new(), constants, numbers, lanes };
+    let mut start = vec![0.0; 2 * layout.states.len() + layout.fixed.len()];
+    system.on_numbers(Kernel::Start, 0.0, &[], &mut start);
+    system.start = start;
+    Ok(Box::new(system))
+}
+
+impl<K: Kernels> Compiled<'_, K> {
+    #[inline(always)]
+    fn run<T: Scalar>(&self, kernel: Kernel, t: T, y: &[T], out: &mut [T], registers: &mut Vec<T>) {
+        let constants = self.constants[kernel as usize]
+            .get_or_init(|| self.kernels.constants(kernel, &self.slots));
+        self.kernels.evaluate(kernel, constants, t, y, out, registers);
+    }
+
+    #[inline(always)]
+    fn on_numbers(&self, kernel: Kernel, t: f64, y: &[f64], out: &mut [f64]) {
+        self.run(kernel, t, y, out, &mut self.numbers.borrow_mut());
+    }
+
+    #[inline(always)]
+    fn on_lanes(&self, kernel: Kernel, t: &Lanes, y: &[Lanes], out: &mut [Lanes]) -> bool {
+        let registers = &mut *self.lanes.borrow_mut();
+        vectorised(
+            #[inline(always)]
+            || self.run(kernel, *t, y, out, registers),
+        );
+        true
+    }
+
+    fn with_schedule<R>(&self, search: impl FnOnce(Schedule) -> R) -> R {
+        let registers = RefCell::new(Vec::new());
+        let bound = |t: Interval, out: &mut [Interval]| {
+            self.run(Kernel::Signals, t, &[], out, &mut registers.borrow_mut())
+        };
+        search(Schedule { signals: &self.layout.signals, bound: &bound })
+    }
+}
+
+impl<K: Kernels> System for Compiled<'_, K> {
+    fn state_names(&self) -> Vec<String> {
+        self.layout.states.iter().map(|name| name.to_string()).collect()
+    }
+
+    fn orders(&self) -> Vec<f64> {
+        self.start[..self.layout.states.len()].to_vec()
+    }
+
+    fn initial_state(&self) -> Vec<f64> {
+        let n = self.layout.states.len();
+        self.start[n..2 * n].to_vec()
+    }
+
+    fn rhs(&self, t: f64, y: &[f64], f: &mut [f64]) {
+        self.on_numbers(Kernel::Rhs, t, y, f);
+    }
+
+    fn jacobian_pattern(&self) -> Vec<(usize, usize)> {
+        self.kernels.pattern(Kernel::Jacobian)
+    }
+
+    fn jacobian(&self, t: f64, y: &[f64], values: &mut [f64]) {
+        self.on_numbers(Kernel::Jacobian, t, y, values);
+    }
+
+    fn split_pattern(&self) -> Option<Vec<(usize, usize)>> {
+        Some(self.kernels.pattern(Kernel::Split))
+    }
+
+    fn split(&self, t: f64, y: &[f64], values: &mut [f64]) {
+        self.on_numbers(Kernel::Split, t, y, values);
+    }
+
+    fn breakpoints(&self, end: f64) -> Result<Vec<f64>, Error> {
+        if self.layout.signals.iter().all(|&signal| signal == Signal::Smooth) {
+            return Ok(Vec::new());
+        }
+        self.with_schedule(|schedule| schedule.breakpoints(end))
+    }
+
+    fn landmarks(&self, end: f64) -> Vec<f64> {
+        self.with_schedule(|schedule| schedule.landmarks(end))
+    }
+
+    fn infection(&self) -> Option<Infection> {
+        let Layout { infected, fixed, states, .. } = self.layout;
+        (!infected.is_empty()).then(|| Infection {
+            infected: infected.to_vec(),
+            pattern: self.kernels.pattern(Kernel::Infections),
+            fixed: fixed
+                .iter()
+                .copied()
+                .zip(self.start[2 * states.len()..].iter().copied())
+                .collect(),
+        })
+    }
+
+    fn infection_jacobian(&self, t: f64, y: &[f64], values: &mut [f64]) {
+        self.on_numbers(Kernel::Infections, t, y, values);
+    }
+
+    fn observable_names(&self) -> Vec<String> {
+        self.layout.observables.iter().map(|name| name.to_string()).collect()
+    }
+
+    fn observables(&self, t: f64, y: &[f64], values: &mut [f64]) {
+        self.on_numbers(Kernel::Observables, t, y, values);
+    }
+
+    fn rhs_lanes(&self, t: &Lanes, y: &[Lanes], f: &mut [Lanes]) -> bool {
+        self.on_lanes(Kernel::Rhs, t, y, f)
+    }
+
+    fn jacobian_lanes(&self, t: &Lanes, y: &[Lanes], values: &mut [Lanes]) -> bool {
+        self.on_lanes(Kernel::Jacobian, t, y, values)
+    }
+}

@@ -1,0 +1,96 @@
+//! The fixed-step methods, and the even grid that they share.
+
+mod gl;
+mod history;
+mod nsfd;
+
+pub use gl::Gl;
+pub use nsfd::{Denominator, Nsfd};
+
+use crate::problem::Problem;
+use crate::solution::{Piece, Shape};
+use crate::{Cause, Error, Solution, Stats, Warning};
+
+const MOST_STEPS: f64 = 1e9;
+/// A solution keeps about this many numbers, which is 12 MB.
+const MOST_KEPT: usize = 1_500_000;
+
+/// Why a step failed, and in which state.
+type Stop = (Cause, usize);
+
+struct Grid {
+    steps: usize,
+    h: f64,
+    end: f64,
+    warnings: Vec<Warning>,
+}
+
+impl Grid {
+    fn new(problem: &Problem, step: f64) -> Result<Self, Error> {
+        let end = problem.end;
+        if !(step > 0.0 && step.is_finite() && end / step <= MOST_STEPS) {
+            return Err(Error::out_of_range(
+                "the step",
+                step,
+                "the positive steps that cross the span in at most 1e9",
+            ));
+        }
+        let steps = (end / step * (1.0 - 1e-12)).ceil().max(1.0);
+        let (h, mut warnings) = (end / steps, Vec::new());
+        if (h - step).abs() > 1e-9 * step {
+            warnings.push(Warning::StepShrunk(h));
+        }
+        if let Some(pair) =
+            problem.system.breakpoints(end)?.windows(2).find(|pair| pair[1] - pair[0] < 0.999 * h)
+        {
+            warnings.push(Warning::SwitchWithinStep(pair[0]));
+        }
+        Ok(Self { steps: steps as usize, h, end, warnings })
+    }
+
+    fn time(&self, k: usize) -> f64 {
+        if k == self.steps { self.end } else { self.end * k as f64 / self.steps as f64 }
+    }
+
+    /// Calls `advance(k, last, next, stats)` to go from node `k` to node `k + 1`, over the span.
+    #[inline(always)]
+    fn march(
+        &self,
+        problem: &Problem,
+        times: &[f64],
+        mut advance: impl FnMut(usize, &[f64], &mut [f64], &mut Stats) -> Result<(), Stop>,
+    ) -> Result<Solution, Error> {
+        let mut solution = problem.empty_solution(Shape::Line);
+        solution.warnings.extend_from_slice(&self.warnings);
+        let mut wanted = times.to_vec();
+        wanted.sort_by(|a, b| b.total_cmp(a));
+        let stride = self.steps.div_ceil((MOST_KEPT / (2 * problem.dimension() + 4)).max(1));
+        let (mut last, mut next, mut ends) =
+            (problem.initial.clone(), problem.initial.clone(), Vec::new());
+        let mut next_kept = 0;
+        for k in 0..self.steps {
+            let outcome = advance(k, &last, &mut next, &mut solution.stats).and_then(|()| {
+                let cause =
+                    |i: usize| if last[i].abs() > 1e100 { Cause::BlowUp } else { Cause::NotFinite };
+                next.iter()
+                    .position(|value| !value.is_finite())
+                    .map_or(Ok(()), |i| Err((cause(i), i)))
+            });
+            if let Err((cause, state)) = outcome {
+                return Err(problem.failure(cause, self.time(k), state, solution));
+            }
+            solution.stats.steps += 1;
+            let (reached, before) = (self.time(k + 1), wanted.len());
+            while wanted.pop_if(|time| *time <= reached).is_some() {}
+            if k >= next_kept || wanted.len() < before || k + 1 == self.steps {
+                ends.clear();
+                ends.extend(last.iter().zip(&next).flat_map(|(&a, &b)| [a, b]));
+                solution.push(Piece::between(self.time(k), reached), &ends);
+                // The solution bends most near the start, so the gaps widen gradually.
+                next_kept = k + stride.min(1 + k / 1000);
+            }
+            std::mem::swap(&mut last, &mut next);
+        }
+        Ok(solution)
+    }
+}

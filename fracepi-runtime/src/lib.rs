@@ -1,0 +1,44 @@
+//! Solvers and R₀ for systems of Caputo equations,
+//! `D^a y = f(t, y)`, with one order in (0, 1] per state.
+//!
+//! A [`Model`] usually comes from `fde_model!` (in `fracepi-macros`) or from a file (through
+//! `fracepi-dsl`). It can also be written by hand, as a [`System`]:
+//!
+//! ```
+//! use fracepi_runtime::{Collocation, Solver, System};
+//!
+//! #[derive(Clone)]
+//! struct Relaxation;
+//!
+//! impl System for Relaxation {
+//!     fn state_names(&self) -> Vec<String> { vec!["y".into()] }
+//!     fn orders(&self) -> Vec<f64> { vec![0.5] }
+//!     fn initial_state(&self) -> Vec<f64> { vec![1.0] }
+//!     fn rhs(&self, _t: f64, y: &[f64], f: &mut [f64]) { f[0] = -y[0]; }
+//! }
+//!
+//! let solution = Collocation::default().solve(&Relaxation, 10.0)?;
+//! assert!((solution.at(1.0)?[0] - 0.427583576156).abs() < 1e-8);
+//! # Ok::<(), fracepi_runtime::Error>(())
+//! ```
+
+pub mod analysis;
+mod collocation;
+#[doc(hidden)]
+pub mod compiled;
+mod error;
+mod grid;
+mod jacobi;
+mod lanes;
+mod linalg;
+mod model;
+mod problem;
+mod slow_modes;
+mod solution;
+mod sparse_lu;
+
+pub use collocation::Collocation;
+pub use error::{Cause, Error, Failure, Warning};
+pub use grid::{Denominator, Gl, Nsfd};
+pub use model::{Infection, Model, Solver, System};
+pub use solution::{Peak, Solution, Stats};

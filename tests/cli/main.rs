@@ -1,0 +1,187 @@
+//! The command line, run as a user would, in an empty folder.
+
+#[path = "../reference/cases.rs"]
+mod cases;
+
+use serde_json::{Value, json};
+use std::io::Write;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+struct Ran {
+    status: i32,
+    out: String,
+    err: String,
+}
+
+fn start(folder: &Path, arguments: &[&str]) -> std::process::Child {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_fracepi-dsl"));
+    command
+        .args(arguments)
+        .current_dir(folder)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap()
+}
+
+fn run_in(folder: &Path, arguments: &[&str], input: &str) -> Ran {
+    let mut child = start(folder, arguments);
+    child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
+    let output = child.wait_with_output().unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    Ran {
+        status: output.status.code().unwrap(),
+        out: text(output.stdout),
+        err: text(output.stderr),
+    }
+}
+
+fn words(line: &str) -> Vec<&str> {
+    line.split(' ').collect()
+}
+
+fn run(line: &str, input: &str) -> Ran {
+    run_in(tempfile::tempdir().unwrap().path(), &words(line), input)
+}
+
+#[test]
+fn every_reference_case_is_met() {
+    for case in cases::all() {
+        let times = case.times.iter().map(f64::to_string).collect::<Vec<_>>().join(",");
+        let settings: String =
+            case.settings.iter().map(|(name, value)| format!(" --set {name}={value}")).collect();
+        let ran = run(
+            &format!("run - --tol 1e-9 --at {times}{settings}"),
+            &std::fs::read_to_string(&case.path).unwrap(),
+        );
+        let rows: Vec<Vec<String>> = ran
+            .out
+            .lines()
+            .map(|line| line.split(',').skip(1).map(String::from).collect())
+            .collect();
+        assert_eq!(rows.len(), case.times.len() + 1, "{}", ran.err);
+        for (row, cells) in rows[1..].iter().enumerate() {
+            case.assert_met(
+                row,
+                &rows[0],
+                &cells.iter().map(|cell| cell.parse().unwrap()).collect::<Vec<_>>(),
+            );
+        }
+    }
+}
+
+#[test]
+fn check_prints_r0_with_values_and_without() {
+    assert!(run("check sirc", "").out.contains("beta/(mu + theta) = 1.36949"));
+    let equations: Vec<_> = include_str!("../../models/sirc.fde")
+        .lines()
+        .filter(|line| line.starts_with("D^"))
+        .collect();
+    let bare = run("check -", &equations.join("\n"));
+    assert_eq!((bare.status, bare.err.as_str()), (0, ""));
+    assert!(bare.out.contains("beta/(mu + theta)\n"));
+    let refused = run("run - --until 1 --set a=1", &equations.join("\n"));
+    assert_eq!((refused.status, refused.err.matches("has no value").count()), (1, 10));
+}
+
+#[test]
+fn check_prints_one_json_line_per_model_even_with_errors() {
+    let ran = run("check sirc - absent.fde --json", "param β = 1\nD^β S = -β*x");
+    let objects: Vec<Value> =
+        ran.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert_eq!((ran.status, objects.len()), (1, 3));
+    assert_eq!(
+        (&objects[0]["infected"], &objects[0]["disease_free"]["R"]),
+        (&json!(["I"]), &json!(0.0))
+    );
+    let error = &objects[1]["diagnostics"][0];
+    assert_eq!(
+        json!([objects[1]["r0"], error["severity"], error["line"], error["column"]]),
+        json!([null, "error", 2, 12])
+    );
+}
+
+#[test]
+fn varied_runs_and_lets_are_columns() {
+    let ran = run(
+        "run - --method nsfd --step 0.5 --points 2 --vary k=1:2:2 --show y,twice",
+        "let twice = 2*y; dy/dt = -k*y; y(0) = 3; until 0.5",
+    );
+    assert_eq!(ran.out, "k,t,y,twice\n1,0,3,6\n1,0.5,2,4\n2,0,3,6\n2,0.5,1.5,3\n");
+}
+
+#[test]
+fn faults_exit_with_1_and_wrong_usage_with_2() {
+    for (line, input, status, message) in [
+        ("run - --until 5", "D^0.9 y = y^2; y(0) = 1", 1, "blows up at t = 0.8"),
+        ("run - --until 5 --method gl", "D^0.9 y = y^2; y(0) = 1", 1, "--step"),
+        ("run -", "D^0.9 y = y; y(0) = 1", 1, "--until"),
+        ("run sirc --set betta=1", "", 1, "did you mean `beta`?"),
+        ("run sirc --set sigma=2", "", 1, "range [0, 1]"),
+        ("run sirc --set a=0", "", 1, "(0, 1]"),
+        ("run sirc --show X", "", 1, "S, I, R, C"),
+        ("run sirc -o absent/out.csv", "", 1, "cannot write"),
+        ("check - --deny-warnings", "dS/dt = -S*I; dI/dt = S*I; S(0) = 1; I(0) = 1", 1, "W402"),
+        ("run sirc --step 0.1", "", 2, "applies only"),
+        ("run sirc --method gl --tol 1e-6", "", 2, "applies only"),
+        ("run sirc --until 1 --at 2", "", 2, "outside the span"),
+        ("run sirc --plot out.gif", "", 2, ".svg or .png"),
+    ] {
+        let ran = run(line, input);
+        assert!(
+            ran.status == status && ran.err.contains(message),
+            "{line}: status {}, {}",
+            ran.status,
+            ran.err
+        );
+    }
+}
+
+#[test]
+fn files_are_written_whole_and_never_damaged() {
+    let folder = tempfile::tempdir().unwrap();
+    let (run, read) = (
+        |line: &str, input| run_in(folder.path(), &words(line), input),
+        |name| std::fs::read(folder.path().join(name)).unwrap(),
+    );
+    assert_eq!([run("new sirc", "").status, run("new sirc", "").status], [0, 1]);
+    assert!(run("run sirc.fde -o out.json --plot out.png", "").out.contains("R₀ = 1.36949"));
+    assert!(read("out.png").starts_with(b"\x89PNG"));
+    assert_eq!(run("run - --until 5 -o out.json", "D^0.9 y = y^2; y(0) = 1").status, 1);
+    assert_eq!(serde_json::from_slice::<Value>(&read("out.json")).unwrap()["t"][500], 20.0);
+    std::fs::write(folder.path().join("a&b.fde"), "dy/dt = -y; y(0) = 1; until 1").unwrap();
+    assert_eq!(run("run a&b.fde --plot out.svg --log", "").status, 0);
+    assert!(String::from_utf8(read("out.svg")).unwrap().contains(">a&amp;b<"));
+}
+
+#[test]
+fn a_closed_pipe_ends_the_command_quietly() {
+    let mut child = start(Path::new("."), &words("run sirc --points 20000"));
+    drop(child.stdout.take());
+    let output = child.wait_with_output().unwrap();
+    assert!(output.status.success() && output.stderr.is_empty());
+}
+
+/// In a `console` block, a `$` line is a command and the lines after it are its output.
+#[test]
+fn the_manual_shows_what_the_commands_print() {
+    let mut commands = 0;
+    for page in [include_str!("../../README.md"), include_str!("../../docs/commands.md")] {
+        let folder = tempfile::tempdir().unwrap();
+        let blocks =
+            page.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
+        for example in blocks.flat_map(|block| block.split("\n$ fracepi-dsl ").skip(1)) {
+            let (line, shown) = example.split_once('\n').unwrap_or((example, ""));
+            let ran = run_in(folder.path(), &words(line), "");
+            assert_eq!(
+                (ran.status, (ran.out + &ran.err).trim_end()),
+                (0, shown.trim_end()),
+                "{line}"
+            );
+            commands += 1;
+        }
+    }
+    assert!(commands >= 5);
+}

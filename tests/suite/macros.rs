@@ -1,0 +1,93 @@
+//! `fde_model!`, compiled under strict lints.
+#![deny(warnings, clippy::pedantic)]
+
+use crate::{assert_near, rhs};
+use fracepi_macros::fde_model;
+use fracepi_runtime::{Collocation, Error, Model, Solver};
+
+fde_model!("../models/sirc.fde");
+fde_model!("../models/sir.fde");
+fde_model!("../models/two_group.fde");
+fde_model!("reference/relaxation.fde");
+fde_model!("reference/nonsmooth.fde");
+fde_model!("reference/seird.fde");
+fde_model!("reference/vector_host.fde");
+fde_model!("reference/pulse.fde");
+
+#[test]
+fn generated_models_meet_every_reference_case() {
+    let models: [&dyn Model; 17] = [
+        &SIRC::default(),
+        &SIRC::default(),
+        &SIRC { a: 0.5, ..SIRC::default() },
+        &SIRC { a: 1.0, ..SIRC::default() },
+        &SIRC { beta: 1200.0, ..SIRC::default() },
+        &SIR::default(),
+        &SIR { a1: 0.8, a2: 0.8, a3: 0.8, ..SIR::default() },
+        &SIR { a1: 0.9, a2: 0.8, a3: 0.7, ..SIR::default() },
+        &SIR { a1: 0.3, a2: 0.3, a3: 0.3, ..SIR::default() },
+        &TwoGroup::default(),
+        &TwoGroup { a: 1.0, rho: 0.99, ..TwoGroup::default() },
+        &relaxation::default(),
+        &relaxation { a: 0.9, lambda: 1e4 },
+        &nonsmooth::default(),
+        &seird::default(),
+        &vector_host::default(),
+        &pulse::default(),
+    ];
+    let cases = crate::cases::all();
+    assert_eq!(cases.len(), models.len());
+    for (case, model) in cases.iter().zip(models) {
+        let solution = Collocation::default()
+            .tolerance(1e-9)
+            .solve(model, *case.times.last().unwrap())
+            .unwrap();
+        for (row, &t) in case.times.iter().enumerate() {
+            case.assert_met(row, solution.state_names(), &solution.at(t).unwrap());
+        }
+    }
+}
+
+#[test]
+fn fields_are_checked_and_r0_follows_them() {
+    assert_eq!(SIRC::STATES, ["S", "I", "R", "C"]);
+    assert_near(SIRC { beta: 120.0, ..SIRC::default() }.r0().unwrap(), 120.0 / 73.02, 1e-12);
+    for model in [SIRC { sigma: 2.0, ..SIRC::default() }, SIRC { a: 1.5, ..SIRC::default() }] {
+        assert!(matches!(Collocation::default().solve(&model, 1.0), Err(Error::OutOfRange { .. })));
+    }
+}
+
+mod awkward {
+    fracepi_macros::fde_model! {
+        /// Names that mean something else in `Rust` [or] <b>Markdown</b>.
+        model T
+        param type = 2, self = 3, k = 1, out = type + self, unset // no value
+        param λ = 0.5
+        D^λ y = out*k
+            - type*y*unset
+        dslots/dt = -slots
+        y(0) = self; slots(0) = 1e-3
+    }
+}
+
+#[test]
+fn any_name_works_and_derived_fields_follow() {
+    use awkward::T;
+    assert!(
+        matches!(T::default().system().err(), Some(Error::MissingValues { names, .. }) if names == ["unset"])
+    );
+    let model = T { r#type: 4.0, self_: 5.0, lambda: 0.7, unset: 1.0, ..T::default() };
+    assert_near(rhs(&model, 0.0, &[1.0, 1.0])[0], 5.0, 0.0);
+    assert_near(rhs(&T { out: Some(0.0), ..model }, 0.0, &[1.0, 1.0])[0], -4.0, 0.0);
+}
+
+#[test]
+fn statements_need_no_line_breaks() {
+    fde_model! { model Flat param a = 0.8, g = 2 D^a S = g*I - S D^a I = -g*I S(0) = 1 I(0) = 2 }
+    assert_eq!(rhs(&Flat::default(), 0.0, &[1.0, 2.0]), [3.0, -4.0]);
+}
+
+#[test]
+fn mistakes_are_compile_errors() {
+    trybuild::TestCases::new().compile_fail("ui/*.rs");
+}

@@ -1,0 +1,39 @@
+//! End-to-end tests of the libraries and the macro.
+
+#[path = "../reference/cases.rs"]
+mod cases;
+mod collocation;
+mod fixed_step;
+mod language;
+mod macros;
+mod random;
+mod reproduction;
+mod snapshots;
+
+use fracepi_dsl::LoadedModel;
+use fracepi_runtime::Model;
+
+#[track_caller]
+fn model(source: &str) -> LoadedModel {
+    fracepi_dsl::compile(source, "Test").unwrap_or_else(|errors| panic!("{source}\n{errors:?}"))
+}
+
+fn file(path: &str, settings: &[(&str, f64)]) -> LoadedModel {
+    let mut model = model(&std::fs::read_to_string(path).unwrap());
+    settings.iter().for_each(|&(name, value)| model.set(name, value).unwrap());
+    model
+}
+
+fn rhs(model: &dyn Model, t: f64, y: &[f64]) -> Vec<f64> {
+    let mut f = y.to_vec();
+    model.system().unwrap().rhs(t, y, &mut f);
+    f
+}
+
+#[track_caller]
+fn assert_near(value: f64, truth: f64, relative: f64) {
+    assert!(
+        (value - truth).abs() <= relative * truth.abs(),
+        "{value} is not within {relative:e} of {truth}"
+    );
+}

@@ -1,0 +1,66 @@
+//! Each model beside its generated code, and each error beside its input.
+
+use crate::{file, model};
+use fracepi_runtime::{Collocation, Solver};
+
+#[test]
+fn generated_code() {
+    for path in [
+        "../models/sirc.fde",
+        "../models/sir.fde",
+        "../models/two_group.fde",
+        "reference/pulse.fde",
+    ] {
+        let source = std::fs::read_to_string(path).unwrap();
+        let model = model(&source);
+        let rust = prettyplease::unparse(&syn::parse2(model.to_rust().unwrap()).unwrap());
+        let parts = [source.as_str(), &model.jacobian_text(), &model.split_text(), &rust];
+        insta::assert_snapshot!(
+            path.rsplit(['/', '.']).nth(1).unwrap(),
+            parts.join("\n--------\n\n")
+        );
+    }
+}
+
+#[test]
+fn errors() {
+    let sources = [
+        "D^a S = mu*(1-S) - beta S I",
+        "param mu = 1\nD^0.9 S = mu(1-S)",
+        "S' = -2S",
+        "param a = 0,5\nD^a S = -S *",
+        "D^a S = mu*(1-S\nD^a I = I)",
+        "let in = 2\nD^a S = S $ 2\nS + 1",
+        "param β = 1, gamma = 2\nD^1 S = -β*s + gama + zeta + sqr(S)",
+        "param a = 1.2, p = 2 in [0, 1]\nD^a S = -S\nD^0 I = -I",
+        "param beta\nD^0.9 S = -beta*S",
+        "D^1 S = -S\nD^1 S = S\nS(0) = 1; S(0) = I(0); R(0) = t",
+        "let x = y\nlet y = x\nparam p = q, q = p\ndS/dt = x + min(S)",
+        "# only a comment",
+    ];
+    let report = |source: &str| {
+        let errors = fracepi_dsl::compile(source, "Test")
+            .map_or_else(|errors| errors, |model| model.missing_values());
+        let rendered: Vec<_> =
+            errors.iter().map(|error| error.render(source, "test.fde", false)).collect();
+        format!("======== input\n{source}\n======== output\n{}\n\n", rendered.join("\n"))
+    };
+    insta::assert_snapshot!(sources.map(report).concat());
+}
+
+#[test]
+fn work_done() {
+    let line = |(a, tolerance, end): (f64, f64, f64)| {
+        let stats = Collocation::default()
+            .tolerance(tolerance)
+            .solve(&file("../models/sirc.fde", &[("a", a)]), end)
+            .unwrap()
+            .stats();
+        format!("SIRC at order {a}, tolerance {tolerance:e}, to {end}: {stats:?}\n")
+    };
+    insta::assert_snapshot!(
+        [(0.9, 1e-3, 20.0), (0.9, 1e-8, 20.0), (0.9, 1e-8, 1e4), (0.5, 1e-8, 20.0)]
+            .map(line)
+            .concat()
+    );
+}

@@ -1,0 +1,8 @@
+use fracepi_macros::fde_model;
+
+fde_model!("absent.fde");
+
+// trybuild compiles this in a crate four folders below the workspace.
+fde_model!("../../../../tests/ui/misspelt.fde");
+
+fn main() {}
