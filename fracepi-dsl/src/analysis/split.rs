@@ -5,7 +5,7 @@
 //! parameters decide only where a term goes, so the split equals `f` at any values.
 
 use super::{Ledger, Posting, net_values};
-use crate::algebra::{Arena, Id, Node, ZERO};
+use crate::algebra::{Arena, Id, Node, Term, ZERO};
 use crate::resolve::Definition;
 use fracepi_runtime::compiled::Binary;
 use std::collections::BTreeMap;
@@ -82,28 +82,40 @@ fn place(
     }
     let total = |gain: &[Posting]| gain.iter().map(|posting| posting.value).sum::<f64>();
     gains.sort_by(|a, b| total(a).total_cmp(&total(b)));
-    for (column, loss) in net_values(&losses) {
+    let slack = -total(&losses) * ROUNDING;
+    let mut rooms: Vec<(usize, f64)> =
+        net_values(&losses).into_iter().map(|(column, loss)| (column, -loss)).collect();
+    for (column, room) in &mut rooms {
         let lost_at: Vec<Id> = losses
             .iter()
-            .filter(|loss| loss.state == column)
+            .filter(|loss| loss.state == *column)
             .flat_map(|loss| rate_factors(arena, loss.term.rate))
             .collect();
         let shares_rate = |posting: &Posting| {
             rate_factors(arena, posting.term.rate).iter().any(|factor| lost_at.contains(factor))
         };
-        let (mut room, slack) = (-loss, -loss * ROUNDING);
-        let mut take = |gain: &[Posting], room: &mut f64| {
-            let fits = total(gain) >= 0.0 && total(gain) <= *room + slack;
-            if fits {
+        gains.retain(|gain| {
+            let is_transfer =
+                gain.iter().any(shares_rate) && (0.0..=*room + slack).contains(&total(gain));
+            if is_transfer {
                 *room -= total(gain);
-                placed.extend(gain.iter().map(|&posting| (posting, Some(column))));
+                placed.extend(gain.iter().map(|&posting| (posting, Some(*column))));
             }
-            fits
-        };
-        gains.retain(|gain| !(gain.iter().any(shares_rate) && take(gain, &mut room)));
-        // Gains under other names that use up the loss exactly, as births do deaths, keep the total too.
-        if (gains.iter().map(|gain| total(gain)).sum::<f64>() - room).abs() <= slack {
-            gains.retain(|gain| !take(gain, &mut room));
+            !is_transfer
+        });
+    }
+    // Other gains that use up the losses exactly, as births do deaths, keep the total too.
+    rooms.retain(|room| room.1 > slack);
+    let all_room: f64 = rooms.iter().map(|room| room.1).sum();
+    if !rooms.is_empty()
+        && gains.iter().all(|gain| total(gain) >= 0.0)
+        && (total(&gains.concat()) - all_room).abs() <= slack
+    {
+        for posting in gains.drain(..).flatten() {
+            placed.extend(rooms.iter().map(|&(column, room)| {
+                let term = Term { weight: posting.term.weight * (room / all_room), ..posting.term };
+                (Posting { term, ..posting }, Some(column))
+            }));
         }
     }
     placed.extend(gains.into_iter().flatten().map(|posting| (posting, None)));

@@ -30,11 +30,13 @@ fn variant(value: impl std::fmt::Debug) -> Ident {
 /// A comment as documentation, escaped so that it can be neither markup nor a doc test.
 fn documentation(comment: &str) -> String {
     let escape =
-        |c: char| if "\\`*_[]<>#~|:".contains(c) { format!("\\{c}") } else { c.to_string() };
+        |c: char| if "\\`*_[]<>#~|".contains(c) { format!("\\{c}") } else { c.to_string() };
     let is_plain = |c: &char| {
         !c.is_control() && !matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
     };
-    format!(" {}", comment.chars().filter(is_plain).map(escape).collect::<String>())
+    // rustdoc warns of a bare address.
+    let text = comment.chars().filter(is_plain).map(escape).collect::<String>();
+    format!(" {}", text.replace("://", "\\://"))
 }
 
 /// The statements of a tape, and its outputs. A result that is used once is written in place.

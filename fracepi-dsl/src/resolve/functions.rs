@@ -47,6 +47,19 @@ impl Scope<'_> {
             (Some(Symbol::State(state)), [Expr { kind: Kind::Number(0.0), .. }]) => {
                 return self.arena.intern(Node::Slot(self.states[state].initial));
             }
+            (None, [Expr { kind: Kind::Number(0.0), .. }]) if function.is_none() => {
+                let help = self.suggest(
+                    name,
+                    self.state_names.iter().map(String::as_str),
+                    "only a state has an initial value",
+                );
+                return self.fail(
+                    Code::UnknownName,
+                    &callee.span,
+                    format!("`{name}` is not a state"),
+                    &help,
+                );
+            }
             // Papers write `S(t)` for `S`.
             (Some(symbol), [Expr { kind: Kind::Name(time), .. }])
                 if time == "t" && !matches!(symbol, Symbol::Parameter(_)) =>

@@ -99,17 +99,27 @@ impl Schedule<'_> {
             let mut next = 0;
             while let Some(&span) = pending.get(next).filter(|_| landmarks.len() < limit) {
                 next += 1;
-                let sample = |k: usize| {
-                    bound((span.low + span.width() * k as f64 / SAMPLES as f64).into()).low
-                };
-                let seen = Interval::around((0..=SAMPLES).map(sample)).width();
-                if bound(span).width() > 2.0 * seen + 0.05 * scale && span.width() > 1e-9 * end {
-                    let middle = span.low.midpoint(span.high);
+                let time = |k: usize| span.low + span.width() * k as f64 / SAMPLES as f64;
+                let samples: [f64; SAMPLES + 1] =
+                    std::array::from_fn(|k| bound(time(k).into()).low);
+                let (seen, ends) =
+                    (Interval::around(samples), Interval::around([samples[0], samples[SAMPLES]]));
+                if bound(span).width() > 2.0 * seen.width() + 0.05 * scale
+                    && span.width() > 1e-9 * end
+                {
+                    let middle = time(SAMPLES / 2);
                     landmarks.push(middle);
                     pending.extend([
                         Interval { high: middle, ..span },
                         Interval { low: middle, ..span },
                     ]);
+                } else {
+                    // A sample may have hit a pulse by luck that the stages would not share.
+                    let stands_out = |value: f64| {
+                        (value == seen.low || value == seen.high)
+                            && (value - ends.high).max(ends.low - value) > 0.05 * scale
+                    };
+                    landmarks.extend((1..SAMPLES).filter(|&k| stands_out(samples[k])).map(time));
                 }
             }
         }

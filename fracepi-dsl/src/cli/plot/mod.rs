@@ -139,13 +139,19 @@ impl Panel {
             r#"font-size="14""#,
             &escape(&self.labels[0]),
         );
-        svg += &text(
-            -bottom.midpoint(top),
-            20.0,
-            "middle",
-            r#"font-size="14" transform="rotate(-90)""#,
-            &escape(&self.labels[1]),
-        );
+        // A turned "I" reads as a dash, so a short name stays upright.
+        let name = escape(&self.labels[1]);
+        svg += &if name.chars().count() <= 2 {
+            text(18.0, bottom.midpoint(top) + 5.0, "middle", r#"font-size="14""#, &name)
+        } else {
+            text(
+                -bottom.midpoint(top),
+                20.0,
+                "middle",
+                r#"font-size="14" transform="rotate(-90)""#,
+                &name,
+            )
+        };
         for (k, curve) in self.curves.iter().enumerate() {
             let mut points: Vec<[f64; 2]> = curve
                 .iter()
