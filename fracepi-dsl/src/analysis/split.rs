@@ -66,8 +66,15 @@ fn place(
     };
     // A state that gains a transfer on balance, as in `beta*S*I - p*beta*S*I`, loses none of it.
     let has_donor = net.iter().any(|(&state, &value)| value < 0.0 && can_lose(state));
+    let is_other_end = |loss: &Posting, gain: &Posting| {
+        gain.term.rate == loss.term.rate && gain.value == -loss.value
+    };
     let is_loss = |posting: &Posting| {
-        posting.value < 0.0 && can_lose(posting.state) && (net[&posting.state] < 0.0 || !has_donor)
+        posting.value < 0.0
+            && can_lose(posting.state)
+            && (net[&posting.state] < 0.0
+                || !has_donor
+                || postings.iter().any(|other| is_other_end(posting, other)))
     };
     let (losses, others): (Vec<Posting>, Vec<Posting>) =
         postings.iter().partition(|posting| is_loss(posting));
@@ -85,7 +92,14 @@ fn place(
     let slack = -total(&losses) * ROUNDING;
     let mut rooms: Vec<(usize, f64)> =
         net_values(&losses).into_iter().map(|(column, loss)| (column, -loss)).collect();
-    for (column, room) in &mut rooms {
+    // The exact other end of a loss has the first claim on it.
+    for (is_exact, k) in
+        [true, false].into_iter().flat_map(|is_exact| (0..net.len()).map(move |k| (is_exact, k)))
+    {
+        let Some((column, room)) = rooms.get_mut(k) else { continue };
+        let ends_a_loss = |gain: &Posting| {
+            losses.iter().any(|loss| loss.state == *column && is_other_end(loss, gain))
+        };
         let lost_at: Vec<Id> = losses
             .iter()
             .filter(|loss| loss.state == *column)
@@ -95,8 +109,10 @@ fn place(
             rate_factors(arena, posting.term.rate).iter().any(|factor| lost_at.contains(factor))
         };
         gains.retain(|gain| {
-            let is_transfer =
-                gain.iter().any(shares_rate) && (0.0..=*room + slack).contains(&total(gain));
+            let is_transfer = gain
+                .iter()
+                .any(|gain| if is_exact { ends_a_loss(gain) } else { shares_rate(gain) })
+                && (0.0..=*room + slack).contains(&total(gain));
             if is_transfer {
                 *room -= total(gain);
                 placed.extend(gain.iter().map(|&posting| (posting, Some(*column))));
