@@ -91,10 +91,7 @@ impl LoadedModel {
                 .map(|&state| definition.layout.states[state].to_string())
                 .collect(),
             r0_formula: formula.filter(agrees).map(|formula| printer.print(formula)),
-            varies_in_time: definition
-                .states
-                .iter()
-                .any(|state| definition.arena.facts(state.rhs).has_time),
+            varies_in_time: definition.layout.depends_on_time,
             disease_free,
             r0,
             diagnostics,

@@ -81,6 +81,8 @@ pub enum Cause {
     TooManySteps,
     /// Newton's method did not converge.
     Newton,
+    /// The step of an explicit method is too long for the model's fastest rate.
+    Unstable,
 }
 
 impl fmt::Display for Failure {
@@ -104,6 +106,11 @@ impl fmt::Display for Failure {
                 "the solve needs too many steps and stopped at t = {time}: {state} oscillates \
                  very fast, or sits on a threshold at which its equation switches"
             ),
+            Cause::Unstable => write!(
+                f,
+                "the explicit method is unstable at t = {time}: the step is too long for the \
+                 rate at which {state} changes"
+            ),
             Cause::Newton => {
                 write!(f, "Newton's method did not converge for {state} at t = {time}")
             }
@@ -118,6 +125,15 @@ pub enum Warning {
     /// The step did not divide the span, and was shrunk to this.
     #[error("the step does not divide the span, so it was shrunk to {}", Short(*.0))]
     StepShrunk(f64),
+    /// The method restarts on every step.
+    #[error(
+        "this method drops the memory at every step, so below order 1 it does not solve the \
+         Caputo equation, however small the step"
+    )]
+    MemoryDropped,
+    /// The tail of the spectral series, this large relative to the state, has not died away.
+    #[error("the series has not converged: its error is about {0:.1e} of a state's size")]
+    SlowSeries(f64),
     /// The NSFD split lost its signs at this time.
     #[error(
         "positivity is no longer assured from t = {}: a gain of {state} is negative, or what it \

@@ -1,4 +1,4 @@
-//! Solvers and R₀ for systems of Caputo equations,
+//! Solvers, R₀ and stability analysis for systems of Caputo equations,
 //! `D^a y = f(t, y)`, with one order in (0, 1] per state.
 //!
 //! A [`Model`] usually comes from `fde_model!` (in `fracepi-macros`) or from a file (through
@@ -33,12 +33,16 @@ mod lanes;
 mod linalg;
 mod model;
 mod problem;
+mod series;
 mod slow_modes;
 mod solution;
 mod sparse_lu;
+mod spectral;
 
 pub use collocation::Collocation;
 pub use error::{Cause, Error, Failure, Warning};
-pub use grid::{Denominator, Gl, Nsfd};
+pub use grid::{Denominator, Gem, Gl, GlExplicit, Msgdtm, Nsfd, Pece, Rk4};
 pub use model::{Infection, Model, Solver, System};
+pub use series::Series;
 pub use solution::{Peak, Solution, Stats};
+pub use spectral::{Basis, JacobiSeries, Spectral};

@@ -1,7 +1,7 @@
 //! The traits that join models to solvers.
 
 use crate::lanes::Lanes;
-use crate::{Error, Solution};
+use crate::{Error, Series, Solution};
 
 /// Equations with parameter values, which can be made ready to solve.
 ///
@@ -81,6 +81,19 @@ pub trait System {
     /// there that is smooth but narrow enough to be missed.
     fn landmarks(&self, _end: f64) -> Vec<f64> {
         Vec::new()
+    }
+
+    /// Whether `f` depends on `t` itself.
+    fn depends_on_time(&self) -> bool {
+        true
+    }
+
+    /// Writes `f` over truncated power series, for [`Msgdtm`](crate::Msgdtm).
+    ///
+    /// # Errors
+    /// `f` has no power series. The text says why.
+    fn rhs_series(&self, _t: Series, _y: &[Series], _f: &mut [Series]) -> Result<(), String> {
+        Err("the model does not implement `rhs_series`".into())
     }
 
     /// Which states are infected, or `None` for a model without infection.

@@ -2,7 +2,7 @@
 
 use crate::error::Short;
 use crate::jacobi::Jacobi;
-use crate::{Error, Warning};
+use crate::{Basis, Error, JacobiSeries, Warning};
 
 /// The solution of a model, from 0 to [`end`](Solution::end).
 #[derive(Clone, Debug)]
@@ -15,6 +15,7 @@ pub struct Solution {
     coefficients: Vec<f64>,
     pub(crate) stats: Stats,
     pub(crate) warnings: Vec<Warning>,
+    pub(crate) error_estimate: Option<f64>,
 }
 
 /// The work that a solve took.
@@ -48,6 +49,8 @@ pub struct Peak {
 pub(crate) enum Shape {
     /// The values at both ends.
     Line,
+    /// Coefficients of the powers of θ^e, with one exponent e per state.
+    Powers { degree: usize, exponents: Vec<f64> },
     /// Coefficients of shifted Jacobi polynomials.
     Jacobi { degree: usize, family: Jacobi },
 }
@@ -56,7 +59,7 @@ impl Shape {
     pub fn width(&self) -> usize {
         match self {
             Self::Line => 2,
-            Self::Jacobi { degree, .. } => degree + 1,
+            Self::Powers { degree, .. } | Self::Jacobi { degree, .. } => degree + 1,
         }
     }
 }
@@ -93,6 +96,7 @@ impl Solution {
             shape,
             stats: Stats::default(),
             warnings: Vec::new(),
+            error_estimate: None,
         }
     }
 
@@ -119,6 +123,25 @@ impl Solution {
     /// What a user should know about this solution.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+
+    /// For a spectral solution, an estimate of the error relative to each state's largest value.
+    pub fn error_estimate(&self) -> Option<f64> {
+        self.error_estimate
+    }
+
+    /// The series of one state, if the solution is one polynomial, as a spectral solution is.
+    pub fn series(&self, state: usize) -> Option<JacobiSeries> {
+        let (Shape::Jacobi { family, degree }, [piece]) = (&self.shape, self.pieces.as_slice())
+        else {
+            return None;
+        };
+        let coefficients = self.coefficients.chunks(degree + 1).nth(state)?.to_vec();
+        Some(JacobiSeries::new(
+            Basis::jacobi(family.alpha, family.beta).ok()?,
+            piece.length,
+            coefficients,
+        ))
     }
 
     /// Zero, and then the end of each step that was kept.
@@ -221,6 +244,12 @@ impl Solution {
             Shape::Line => {
                 for (value, ends) in state.iter_mut().zip(rows) {
                     *value = (1.0 - theta) * ends[0] + theta * ends[1];
+                }
+            }
+            Shape::Powers { exponents, .. } => {
+                for ((value, row), &exponent) in state.iter_mut().zip(rows).zip(exponents) {
+                    let x = theta.powf(exponent);
+                    *value = row.iter().rev().fold(0.0, |sum, c| sum * x + c);
                 }
             }
             Shape::Jacobi { family, .. } => {

@@ -116,7 +116,7 @@ fn varied_runs_and_lets_are_columns() {
 fn faults_exit_with_1_and_wrong_usage_with_2() {
     for (line, input, status, message) in [
         ("run - --until 5", "D^0.9 y = y^2; y(0) = 1", 1, "blows up at t = 0.8"),
-        ("run - --until 5 --method gl", "D^0.9 y = y^2; y(0) = 1", 1, "--step"),
+        ("run - --until 5 --method gl", "D^0.9 y = y^2; y(0) = 1", 1, "blows up at t = 0.8"),
         ("run -", "D^0.9 y = y; y(0) = 1", 1, "--until"),
         ("run sirc --set betta=1", "", 1, "did you mean `beta`?"),
         ("run sirc --set sigma=2", "", 1, "range [0, 1]"),
@@ -124,6 +124,11 @@ fn faults_exit_with_1_and_wrong_usage_with_2() {
         ("run sirc --show X", "", 1, "S, I, R, C"),
         ("run sirc -o absent/out.csv", "", 1, "cannot write"),
         ("check - --deny-warnings", "dS/dt = -S*I; dI/dt = S*I; S(0) = 1; I(0) = 1", 1, "W402"),
+        ("run sirc --method spectral --degree 16", "", 1, "It works with --degree 120"),
+        ("run sirc --method rk4", "", 1, "has order 0.9: use the method collocation"),
+        ("run sirc --method nsfd --denominator sin --step 4", "", 1, "use a step of at most 1"),
+        ("run sirc --method pece --degree 4", "", 2, "applies only"),
+        ("run sirc --method spectral --basis jacobi:-1,0", "", 2, "(-1, 100]"),
         ("run sirc --step 0.1", "", 2, "applies only"),
         ("run sirc --method gl --tol 1e-6", "", 2, "applies only"),
         ("run sirc --until 1 --at 2", "", 2, "outside the span"),
@@ -137,6 +142,41 @@ fn faults_exit_with_1_and_wrong_usage_with_2() {
             ran.err
         );
     }
+}
+
+#[test]
+fn a_failed_method_names_a_step_that_works() {
+    for (method, model, cause) in [
+        ("gl-explicit", "D^0.9 y = -300*y; y(0) = 1", "unstable"),
+        ("pece", "D^0.9 y = -300*y; y(0) = 1", "unstable"),
+        ("rk4", "dy/dt = -300*y; y(0) = 1", "unstable"),
+        ("gl", "dy/dt = y^2; y(0) = 0.9", "Newton"),
+    ] {
+        let failed = run(&format!("run - --until 1 --method {method} --step 0.5"), model);
+        assert!(failed.status == 1 && failed.err.contains(cause), "{}", failed.err);
+        let step = failed.err.split("--step ").nth(1).unwrap().split(' ').next().unwrap();
+        assert_eq!(
+            run(&format!("run - --until 1 --method {method} --step {step}"), model).status,
+            0
+        );
+    }
+}
+
+#[test]
+fn analyze_and_compare_print_json() {
+    let json = |line| serde_json::from_str::<Value>(&run(line, "").out).unwrap();
+    let endemic = &json("analyze sirc --json")["equilibria"][1];
+    assert_eq!(json!([endemic["kind"], endemic["stable"]]), json!(["endemic", true]));
+    let compared = json("compare sir --set a1=0.8 --set a2=0.8 --set a3=0.8 --step 0.05 --json");
+    let error = |name: &str| {
+        compared["methods"].as_array().unwrap().iter().find(|row| row["method"] == name).unwrap()["error"].as_f64()
+    };
+    assert!(
+        error("collocation").unwrap() < 1e-7
+            && error("pece").unwrap() < 1e-3
+            && error("msgdtm").unwrap() > 0.1
+    );
+    assert_eq!(error("rk4"), None);
 }
 
 #[test]
@@ -168,7 +208,11 @@ fn a_closed_pipe_ends_the_command_quietly() {
 #[test]
 fn the_manual_shows_what_the_commands_print() {
     let mut commands = 0;
-    for page in [include_str!("../../README.md"), include_str!("../../docs/commands.md")] {
+    for page in [
+        include_str!("../../README.md"),
+        include_str!("../../docs/commands.md"),
+        include_str!("../../docs/papers.md"),
+    ] {
         let folder = tempfile::tempdir().unwrap();
         let blocks =
             page.split("```console").skip(1).map(|block| block.split("```").next().unwrap());

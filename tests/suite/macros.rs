@@ -49,6 +49,15 @@ fn generated_models_meet_every_reference_case() {
 }
 
 #[test]
+fn generated_models_serve_the_series_method_and_the_analysis() {
+    let solution = fracepi_runtime::Msgdtm::new(0.05).solve(&SIR::default(), 50.0).unwrap();
+    assert_near(solution.at(50.0).unwrap()[1], 30.631_726_416_4, 1e-10);
+    assert!(fracepi_runtime::Msgdtm::new(0.05).solve(&pulse::default(), 1.0).is_err());
+    let found = fracepi_runtime::analysis::equilibria(&SIRC::default(), 0).unwrap();
+    assert_near(found[1].state[0], 0.721_778_103_599, 1e-10);
+}
+
+#[test]
 fn fields_are_checked_and_r0_follows_them() {
     assert_eq!(SIRC::STATES, ["S", "I", "R", "C"]);
     assert_near(SIRC { beta: 120.0, ..SIRC::default() }.r0().unwrap(), 120.0 / 73.02, 1e-12);

@@ -6,9 +6,12 @@ mod collocation;
 mod fixed_step;
 mod language;
 mod macros;
+mod methods;
+mod papers;
 mod random;
 mod reproduction;
 mod snapshots;
+mod stability;
 
 use fracepi_dsl::LoadedModel;
 use fracepi_runtime::Model;

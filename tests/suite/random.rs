@@ -2,7 +2,7 @@
 
 use crate::{model, rhs};
 use fastrand::Rng;
-use fracepi_runtime::{Collocation, Model, Nsfd, Solver};
+use fracepi_runtime::{Collocation, Model, Nsfd, Solver, Warning};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -113,7 +113,9 @@ proptest! {
         let solution = Nsfd::new(0.4).solve(&model(&random_source(seed)), 4.0).unwrap();
         let total = Nsfd::new(0.4).solve(&model("D^0.8 N = 0.3 - 0.1*N; N(0) = 1"), 4.0).unwrap().at(4.0).unwrap()[0];
         let state = solution.at(4.0).unwrap();
-        prop_assert!(solution.warnings().is_empty() && state.iter().all(|&value| value > 0.0), "{}", random_source(seed));
+        // A random schedule may switch twice within a step, which has its own warning.
+        let is_assured = solution.warnings().iter().all(|warning| matches!(warning, Warning::SwitchWithinStep(_)));
+        prop_assert!(is_assured && state.iter().all(|&value| value > 0.0), "{}", random_source(seed));
         prop_assert!((state.iter().sum::<f64>() - total).abs() < 1e-12, "{}", random_source(seed));
     }
 

@@ -70,11 +70,17 @@ fn place(
         gain.term.rate == loss.term.rate && gain.value == -loss.value
     };
     let is_loss = |posting: &Posting| {
-        posting.value < 0.0
-            && can_lose(posting.state)
-            && (net[&posting.state] < 0.0
-                || !has_donor
-                || postings.iter().any(|other| is_other_end(posting, other)))
+        let loses = net[&posting.state] < 0.0;
+        let belongs = if posting.value < 0.0 {
+            loses || !has_donor || postings.iter().any(|other| is_other_end(posting, other))
+        } else {
+            // The second half of `-S*I + p*S*I` lessens a loss, as its other end lessens a gain.
+            loses
+                && postings
+                    .iter()
+                    .any(|other| is_other_end(other, posting) && !can_lose(other.state))
+        };
+        belongs && can_lose(posting.state)
     };
     let (losses, others): (Vec<Posting>, Vec<Posting>) =
         postings.iter().partition(|posting| is_loss(posting));

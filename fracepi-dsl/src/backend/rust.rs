@@ -183,6 +183,9 @@ fn layout(definition: &Definition) -> TokenStream {
     let [infected, fixed] =
         [&layout.infected, &layout.fixed].map(|states| states.iter().copied().map(index));
     let signals = layout.signals.iter().map(variant);
+    let depends_on_time = layout.depends_on_time;
+    let without_series =
+        layout.without_series.as_deref().map_or(quote!(None), |name| quote!(Some(Borrowed(#name))));
     quote! {
         rt::Layout {
             slots: Borrowed(&[#(#slots),*]),
@@ -191,6 +194,8 @@ fn layout(definition: &Definition) -> TokenStream {
             infected: Borrowed(&[#(#infected),*]),
             fixed: Borrowed(&[#(#fixed),*]),
             signals: Borrowed(&[#(rt::Signal::#signals),*]),
+            depends_on_time: #depends_on_time,
+            without_series: #without_series,
         }
     }
 }

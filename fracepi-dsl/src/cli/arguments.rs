@@ -1,6 +1,7 @@
 //! The commands and their options.
 
 use clap::{Args, Parser, ValueEnum};
+use fracepi_runtime::Basis;
 use std::path::PathBuf;
 
 /// The most numbers in one list, and the most output times.
@@ -22,6 +23,19 @@ pub enum Command {
         #[arg(long, value_enum, default_value = "rust")]
         emit: Emit,
     },
+    /// Find the equilibria, and test their stability
+    Analyze {
+        #[command(flatten)]
+        model: ModelArguments,
+        /// Seed of the search
+        #[arg(long, value_name = "K", default_value = "0")]
+        seed: u64,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Run every method beside a tight collocation solution
+    Compare(CompareArguments),
     /// List the built-in models
     Models,
     /// Copy a built-in model to a file, to edit it
@@ -91,15 +105,8 @@ pub struct RunArguments {
     /// The numerical method
     #[arg(long, value_enum, default_value = "collocation")]
     pub method: Method,
-    /// Relative tolerance of collocation, from 1e-14 to 0.1 [default: 1e-8]
-    #[arg(long, value_name = "E", value_parser = tolerance)]
-    pub tol: Option<f64>,
-    /// Step of a fixed-step method [default: a 10,000th of the span]
-    #[arg(long, value_name = "H", value_parser = positive)]
-    pub step: Option<f64>,
-    /// Denominator function of nsfd [default: h]
-    #[arg(long, value_enum)]
-    pub denominator: Option<Denominator>,
+    #[command(flatten)]
+    pub options: MethodOptions,
     /// States and `let`s to output [default: all states]
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     pub show: Vec<String>,
@@ -123,6 +130,39 @@ pub struct RunArguments {
     pub stats: bool,
 }
 
+#[derive(Args)]
+pub struct CompareArguments {
+    #[command(flatten)]
+    pub model: ModelArguments,
+    /// End time [default: the model's `until`]
+    #[arg(long, value_name = "T", value_parser = positive)]
+    pub until: Option<f64>,
+    #[command(flatten)]
+    pub options: MethodOptions,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args, Clone, Copy)]
+pub struct MethodOptions {
+    /// Relative tolerance of collocation, from 1e-14 to 0.1 [default: 1e-8]
+    #[arg(long, value_name = "E", value_parser = tolerance)]
+    pub tol: Option<f64>,
+    /// Step of a fixed-step method [default: a 10,000th of the span]
+    #[arg(long, value_name = "H", value_parser = positive)]
+    pub step: Option<f64>,
+    /// Denominator function of nsfd [default: h]
+    #[arg(long, value_enum)]
+    pub denominator: Option<Denominator>,
+    /// Polynomials of spectral: chebyshev, legendre or jacobi:A,B [default: chebyshev]
+    #[arg(long, value_parser = basis)]
+    pub basis: Option<Basis>,
+    /// Degree of spectral [default: 120], or highest power of msgdtm [default: 10]
+    #[arg(long, value_name = "M", value_parser = clap::value_parser!(u16).range(1..=400))]
+    pub degree: Option<u16>,
+}
+
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Method {
     /// Adaptive and of high order
@@ -131,6 +171,18 @@ pub enum Method {
     Nsfd,
     /// Fixed step, implicit Grünwald-Letnikov
     Gl,
+    /// Fixed step, explicit Grünwald-Letnikov
+    GlExplicit,
+    /// Fixed step, Adams predictor-corrector
+    Pece,
+    /// One Jacobi series over the whole span
+    Spectral,
+    /// Restarted power series. Drops the memory
+    Msgdtm,
+    /// Generalised Euler. Drops the memory
+    Gem,
+    /// Classical Runge-Kutta, for order 1
+    Rk4,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -179,6 +231,17 @@ fn variation(text: &str) -> Result<(String, Vec<f64>), String> {
         _ => return Err("write a range as FROM:TO:COUNT".into()),
     };
     Ok((name.trim().into(), values))
+}
+
+fn basis(text: &str) -> Result<Basis, String> {
+    match (text, text.strip_prefix("jacobi:").and_then(|parameters| parameters.split_once(','))) {
+        ("chebyshev", _) => Ok(Basis::CHEBYSHEV),
+        ("legendre", _) => Ok(Basis::LEGENDRE),
+        (_, Some((alpha, beta))) => {
+            Basis::jacobi(number(alpha)?, number(beta)?).map_err(|error| error.to_string())
+        }
+        _ => Err("choose chebyshev, legendre or jacobi:A,B".into()),
+    }
 }
 
 fn pair(text: &str) -> Result<[String; 2], String> {

@@ -45,10 +45,23 @@ impl Source {
         }
     }
 
+    pub fn require_values(&self, model: &LoadedModel) -> Outcome {
+        let missing = model.missing_values();
+        if missing.is_empty() { Ok(()) } else { Err(self.refuse(&missing)) }
+    }
+
     pub fn refuse(&self, errors: &[Diagnostic]) -> Fault {
         self.show(errors);
         Fault::Reported
     }
+}
+
+pub fn end_time(given: Option<f64>, model: &LoadedModel) -> Outcome<f64> {
+    given.or_else(|| model.until()).ok_or_else(|| {
+        Fault::Failed(
+            "there is no end time: pass --until, or write `until 100` in the model".into(),
+        )
+    })
 }
 
 pub fn apply(model: &mut LoadedModel, settings: &[(String, f64)]) -> Outcome {

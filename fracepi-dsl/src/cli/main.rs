@@ -1,9 +1,12 @@
 //! The `fracepi-dsl` command.
 
+mod analyze;
 mod arguments;
 mod check;
+mod compare;
 mod library;
 mod load;
+mod methods;
 mod output;
 mod plot;
 mod results;
@@ -37,6 +40,8 @@ fn main() -> ExitCode {
         Command::Check(arguments) => check::check(&arguments),
         Command::Run(arguments) => run::run(&arguments),
         Command::Expand { model, emit } => expand(&model, emit),
+        Command::Analyze { model, seed, json } => analyze::analyze(&model, seed, json),
+        Command::Compare(arguments) => compare::compare(&arguments),
         Command::Models => library::list(),
         Command::New { name, path } => library::copy(&name, path),
     };

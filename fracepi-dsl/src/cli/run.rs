@@ -1,35 +1,17 @@
 //! The `run` command.
 
-use crate::arguments::{Denominator, MOST_POINTS, Method, RunArguments, evenly};
+use crate::arguments::{MOST_POINTS, RunArguments, evenly};
 use crate::results::{self, Run};
 use crate::{Fault, Outcome, load, output, plot};
 use fracepi_dsl::LoadedModel;
-use fracepi_runtime::{self as runtime, Cause, Collocation, Error, Gl, Nsfd, Solver};
+use fracepi_runtime::Warning;
 use std::io::IsTerminal;
 use std::time::Instant;
 
 const MOST_RUNS: usize = 1000;
 
 pub fn run(arguments: &RunArguments) -> Outcome {
-    let is_fixed = arguments.method != Method::Collocation;
-    for (misplaced, message) in [
-        (
-            is_fixed && arguments.tol.is_some(),
-            "--tol applies only to --method collocation: use --step",
-        ),
-        (
-            !is_fixed && arguments.step.is_some(),
-            "--step applies only to --method nsfd or gl: collocation takes --tol",
-        ),
-        (
-            arguments.method != Method::Nsfd && arguments.denominator.is_some(),
-            "--denominator applies only to --method nsfd",
-        ),
-    ] {
-        if misplaced {
-            return Err(Fault::Usage(message.into()));
-        }
-    }
+    arguments.options.refuse_misplaced(arguments.method)?;
     let (source, model) = load::load(&arguments.model)?;
     let shown =
         if arguments.show.is_empty() { model.state_names() } else { arguments.show.clone() };
@@ -37,10 +19,7 @@ pub fn run(arguments: &RunArguments) -> Outcome {
     for settings in grid(arguments)? {
         let mut model = model.clone();
         load::apply(&mut model, &settings)?;
-        let missing = model.missing_values();
-        if !missing.is_empty() {
-            return Err(source.refuse(&missing));
-        }
+        source.require_values(&model)?;
         runs.push(solve(model, settings, arguments)?);
     }
     let columns = results::columns(&runs[0].model, &shown)?;
@@ -90,37 +69,13 @@ fn grid(arguments: &RunArguments) -> Outcome<Vec<Vec<(String, f64)>>> {
     Ok(grid)
 }
 
-fn solver(arguments: &RunArguments, end: f64) -> Box<dyn Solver> {
-    let step = arguments.step.unwrap_or(end / 1e4);
-    match arguments.method {
-        Method::Collocation => Box::new(
-            arguments
-                .tol
-                .map_or_else(Collocation::default, |tol| Collocation::default().tolerance(tol)),
-        ),
-        Method::Gl => Box::new(Gl::new(step)),
-        Method::Nsfd => Box::new(Nsfd::new(step).denominator(match arguments.denominator {
-            None | Some(Denominator::H) => runtime::Denominator::H,
-            Some(Denominator::Sin) => runtime::Denominator::Sin,
-            Some(Denominator::Sinh) => runtime::Denominator::Sinh,
-            Some(Denominator::Exp) => runtime::Denominator::Exp,
-            Some(Denominator::Jacobian) => runtime::Denominator::Jacobian,
-        })),
-    }
-}
-
 fn solve(
     model: LoadedModel,
     settings: Vec<(String, f64)>,
     arguments: &RunArguments,
 ) -> Outcome<Run> {
     let last_wanted = arguments.at.iter().copied().reduce(f64::max).filter(|&last| last > 0.0);
-    let end = arguments.until.or(last_wanted).or_else(|| model.until());
-    let end = end.ok_or_else(|| {
-        Fault::Failed(
-            "there is no end time: pass --until, or write `until 100` in the model".into(),
-        )
-    })?;
+    let end = load::end_time(arguments.until.or(last_wanted), &model)?;
     if let Some(outside) = arguments.at.iter().find(|&&t| t < 0.0 || t > end) {
         return Err(Fault::Usage(format!("--at {outside} is outside the span from 0 to {end}")));
     }
@@ -135,13 +90,10 @@ fn solve(
         format!("with {}, ", results::label(&settings))
     };
     let started = Instant::now();
-    let solution = solver(arguments, end).solve_keeping(&model, end, &times).map_err(|error| {
-        let needs_advice =
-            matches!(&error, Error::Solve(failure) if failure.cause == Cause::Newton);
-        Fault::Failed(format!(
-            "{context}{error}{}",
-            if needs_advice { ": use a shorter --step, or --method collocation" } else { "" }
-        ))
+    let RunArguments { options, method, .. } = *arguments;
+    let solved = options.solver(method, end).solve_keeping(&model, end, &times);
+    let solution = solved.map_err(|error| {
+        Fault::Failed(format!("{context}{}", options.explain(&error, method, &model, end)))
     })?;
     if arguments.stats {
         let stats = solution.stats();
@@ -155,9 +107,13 @@ fn solve(
             started.elapsed().as_secs_f64() * 1e3
         ));
     }
+    if let Some(estimate) = solution.error_estimate().filter(|_| solution.warnings().is_empty()) {
+        output::tell(&format!(
+            "note: {context}the error estimate of the series is {estimate:.1e} of a state's size"
+        ));
+    }
     for warning in solution.warnings() {
-        let is_note =
-            matches!(warning, runtime::Warning::StepShrunk(_) | runtime::Warning::Underflow { .. });
+        let is_note = matches!(warning, Warning::StepShrunk(_) | Warning::Underflow { .. });
         output::tell(&format!("{}: {context}{warning}", if is_note { "note" } else { "warning" }));
     }
     Ok(Run { model, settings, solution, times })

@@ -1,7 +1,8 @@
 //! The built-in functions, and everything else that is written `name(...)`.
 
+use super::State;
 use super::lower::{Scope, Symbol};
-use crate::algebra::{Id, Node};
+use crate::algebra::{Arena, Id, Node};
 use crate::diagnostic::Code;
 use crate::syntax::{Expr, Kind, Name, Span};
 use fracepi_runtime::compiled::{Binary, Unary};
@@ -37,6 +38,24 @@ const FUNCTIONS: [(&str, Function); 19] = [
     ("if", Function::If),
     ("infection", Function::Infection),
 ];
+
+/// A function of the time or the states, among the equations, that has no power series.
+pub(super) fn without_series(arena: &Arena, states: &[State]) -> Option<&'static str> {
+    let equations: Vec<Id> = states.iter().map(|state| state.rhs).collect();
+    arena.reachable(&equations).into_iter().filter(|&id| !arena.is_constant(id)).find_map(|id| {
+        match *arena.node(id) {
+            Node::Unary(Unary::Abs, _) => Some("`abs`"),
+            Node::Unary(Unary::Floor, _) => Some("`floor`"),
+            Node::Unary(Unary::Gamma, _) => Some("`tgamma`"),
+            Node::Binary(Binary::Pow, ..) => None,
+            Node::Binary(Binary::Mod, ..) => Some("`mod`"),
+            Node::Binary(Binary::Min | Binary::Max, ..) => Some("`min` or `max`"),
+            Node::Binary(..) => Some("a comparison"),
+            Node::If(condition, ..) if !arena.is_constant(condition) => Some("`if`"),
+            _ => None,
+        }
+    })
+}
 
 impl Scope<'_> {
     pub fn lower_call(&mut self, callee: &Name, arguments: &[Expr], span: &Span) -> Id {

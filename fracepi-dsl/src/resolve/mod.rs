@@ -103,6 +103,8 @@ pub(crate) fn resolve(file: &File, fallback_name: &str) -> Result<Definition, Ve
         infected: rest.infected.into(),
         fixed: rest.fixed.iter().map(|fixed| fixed.0).collect(),
         signals: Vec::new().into(),
+        depends_on_time: states.iter().any(|state| arena.facts(state.rhs).has_time),
+        without_series: functions::without_series(&arena, &states).map(Into::into),
     };
     let definition = Definition {
         name: rest.name.unwrap_or_else(|| fallback_name.into()),

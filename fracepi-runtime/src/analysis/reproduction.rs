@@ -50,7 +50,7 @@ impl From<NoReproductionNumber> for Error {
 }
 
 /// The disease-free state, and the system of the states that settled to it.
-fn disease_free<'a>(
+pub(super) fn disease_free<'a>(
     problem: &'a Problem,
     infection: &Infection,
 ) -> Result<(Vec<f64>, Reduced<'a>), Error> {

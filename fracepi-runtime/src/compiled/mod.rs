@@ -63,4 +63,7 @@ pub struct Layout {
     /// The states whose disease-free value is given.
     pub fixed: Cow<'static, [usize]>,
     pub signals: Cow<'static, [Signal]>,
+    pub depends_on_time: bool,
+    /// A function in the equations that has no power series.
+    pub without_series: Option<Cow<'static, str>>,
 }

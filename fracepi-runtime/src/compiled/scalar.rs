@@ -1,5 +1,6 @@
 //! The kinds of number on which a compiled model runs, and the language's functions on them.
 
+use crate::Series;
 use crate::lanes::Lanes;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -121,5 +122,45 @@ impl Scalar for Lanes {
 
     fn choose(self, yes: Self, no: Self) -> Self {
         Self::from_fn(|lane| self.0[lane].choose(yes.0[lane], no.0[lane]))
+    }
+}
+
+/// A function without a series gives NaN. [`Layout::without_series`](super::Layout) lets such a
+/// model be refused by name first.
+impl Scalar for Series {
+    fn unary(self, function: Unary) -> Self {
+        match function {
+            _ if self.is_constant() => self.term(0).unary(function).into(),
+            Unary::Exp => self.exp(),
+            Unary::Ln => self.ln(),
+            Unary::Sqrt => self.powf(0.5),
+            Unary::Square => self * self,
+            Unary::Sin => self.sin_cos().0,
+            Unary::Cos => self.sin_cos().1,
+            Unary::Tan => self.sin_cos().0 / self.sin_cos().1,
+            Unary::Sinh => self.sinh_cosh().0,
+            Unary::Cosh => self.sinh_cosh().1,
+            Unary::Tanh => self.tanh(),
+            Unary::Abs | Unary::Floor | Unary::Gamma | Unary::Digamma => f64::NAN.into(),
+        }
+    }
+
+    fn binary(self, function: Binary, other: Self) -> Self {
+        match function {
+            _ if self.is_constant() && other.is_constant() => {
+                self.term(0).binary(function, other.term(0)).into()
+            }
+            Binary::Pow if other.is_constant() => self.powf(other.term(0)),
+            Binary::Pow => (other * self.ln()).exp(),
+            _ => f64::NAN.into(),
+        }
+    }
+
+    fn choose(self, yes: Self, no: Self) -> Self {
+        match self.term(0) {
+            0.0 => no,
+            condition if condition.is_nan() => self,
+            _ => yes,
+        }
     }
 }

@@ -5,7 +5,7 @@ use super::schedule::Schedule;
 use super::slots::check_values;
 use super::{KERNELS, Kernel, Kernels, Layout, Scalar, Signal};
 use crate::lanes::{Lanes, vectorised};
-use crate::{Error, Infection, System};
+use crate::{Error, Infection, Series, System};
 use std::cell::{OnceCell, RefCell};
 
 struct Compiled<'a, K> {
@@ -108,6 +108,18 @@ impl<K: Kernels> System for Compiled<'_, K> {
 
     fn landmarks(&self, end: f64) -> Vec<f64> {
         self.with_schedule(|schedule| schedule.landmarks(end))
+    }
+
+    fn depends_on_time(&self) -> bool {
+        self.layout.depends_on_time
+    }
+
+    fn rhs_series(&self, t: Series, y: &[Series], f: &mut [Series]) -> Result<(), String> {
+        if let Some(function) = &self.layout.without_series {
+            return Err(format!("{function} has no power series"));
+        }
+        self.run(Kernel::Rhs, t, y, f, &mut Vec::new());
+        Ok(())
     }
 
     fn infection(&self) -> Option<Infection> {

@@ -28,7 +28,7 @@ impl Solver for Gl {
         let problem = Problem::new(model, end)?;
         let (grid, n, system) =
             (Grid::new(&problem, self.step)?, problem.dimension(), &problem.system);
-        let powers: Vec<f64> = problem.orders.iter().map(|&a| grid.h.powf(a)).collect();
+        let powers = grid.powers(&problem);
         let mut history = History::new(&problem, grid.steps);
         let pattern = system.jacobian_pattern();
         let mut lu = SparseLu::<f64>::new(Structure::new(n, pattern.iter().copied()));

@@ -1,11 +1,16 @@
 //! The fixed-step methods, and the even grid that they share.
 
+mod explicit;
 mod gl;
+mod guard;
 mod history;
 mod nsfd;
+mod one_step;
 
+pub use explicit::{GlExplicit, Pece};
 pub use gl::Gl;
 pub use nsfd::{Denominator, Nsfd};
+pub use one_step::{Gem, Msgdtm, Rk4};
 
 use crate::problem::Problem;
 use crate::solution::{Piece, Shape};
@@ -52,6 +57,11 @@ impl Grid {
         if k == self.steps { self.end } else { self.end * k as f64 / self.steps as f64 }
     }
 
+    /// `h^a` for each state.
+    fn powers(&self, problem: &Problem) -> Vec<f64> {
+        problem.orders.iter().map(|&a| self.h.powf(a)).collect()
+    }
+
     /// Calls `advance(k, last, next, stats)` to go from node `k` to node `k + 1`, over the span.
     #[inline(always)]
     fn march(
@@ -60,22 +70,48 @@ impl Grid {
         times: &[f64],
         mut advance: impl FnMut(usize, &[f64], &mut [f64], &mut Stats) -> Result<(), Stop>,
     ) -> Result<Solution, Error> {
-        let mut solution = problem.empty_solution(Shape::Line);
+        self.march_with(
+            problem,
+            Shape::Line,
+            times,
+            #[inline(always)]
+            |k, last, next, piece, stats| {
+                advance(k, last, next, stats)?;
+                for (i, ends) in piece.as_chunks_mut().0.iter_mut().enumerate() {
+                    *ends = [last[i], next[i]];
+                }
+                Ok(())
+            },
+        )
+    }
+
+    /// The same for a method with its own dense output, whose coefficients `advance` writes after `next`.
+    #[inline(always)]
+    fn march_with(
+        &self,
+        problem: &Problem,
+        shape: Shape,
+        times: &[f64],
+        mut advance: impl FnMut(usize, &[f64], &mut [f64], &mut [f64], &mut Stats) -> Result<(), Stop>,
+    ) -> Result<Solution, Error> {
+        let mut piece = vec![0.0; shape.width() * problem.dimension()];
+        let mut solution = problem.empty_solution(shape);
         solution.warnings.extend_from_slice(&self.warnings);
         let mut wanted = times.to_vec();
         wanted.sort_by(|a, b| b.total_cmp(a));
-        let stride = self.steps.div_ceil((MOST_KEPT / (2 * problem.dimension() + 4)).max(1));
-        let (mut last, mut next, mut ends) =
-            (problem.initial.clone(), problem.initial.clone(), Vec::new());
+        let stride = self.steps.div_ceil((MOST_KEPT / (piece.len() + 4)).max(1));
+        let (mut last, mut next) = (problem.initial.clone(), problem.initial.clone());
         let mut next_kept = 0;
         for k in 0..self.steps {
-            let outcome = advance(k, &last, &mut next, &mut solution.stats).and_then(|()| {
-                let cause =
-                    |i: usize| if last[i].abs() > 1e100 { Cause::BlowUp } else { Cause::NotFinite };
-                next.iter()
-                    .position(|value| !value.is_finite())
-                    .map_or(Ok(()), |i| Err((cause(i), i)))
-            });
+            let outcome =
+                advance(k, &last, &mut next, &mut piece, &mut solution.stats).and_then(|()| {
+                    let cause = |i: usize| {
+                        if last[i].abs() > 1e100 { Cause::BlowUp } else { Cause::NotFinite }
+                    };
+                    next.iter()
+                        .position(|value| !value.is_finite())
+                        .map_or(Ok(()), |i| Err((cause(i), i)))
+                });
             if let Err((cause, state)) = outcome {
                 return Err(problem.failure(cause, self.time(k), state, solution));
             }
@@ -83,9 +119,7 @@ impl Grid {
             let (reached, before) = (self.time(k + 1), wanted.len());
             while wanted.pop_if(|time| *time <= reached).is_some() {}
             if k >= next_kept || wanted.len() < before || k + 1 == self.steps {
-                ends.clear();
-                ends.extend(last.iter().zip(&next).flat_map(|(&a, &b)| [a, b]));
-                solution.push(Piece::between(self.time(k), reached), &ends);
+                solution.push(Piece::between(self.time(k), reached), &piece);
                 // The solution bends most near the start, so the gaps widen gradually.
                 next_kept = k + stride.min(1 + k / 1000);
             }

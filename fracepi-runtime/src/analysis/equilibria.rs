@@ -1,0 +1,183 @@
+//! A seeded search for the non-negative equilibria.
+
+use super::reproduction::disease_free;
+use super::stability::{Stability, judge};
+use super::steady::{Reduced, settle};
+use crate::linalg::{Dependency, row_dependencies};
+use crate::problem::Problem;
+use crate::{Error, Model};
+use nalgebra::{DMatrix, DVector};
+
+/// A steady state, with rates that vary in time taken at `t = 0`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Equilibrium {
+    /// Whether an infected state is positive.
+    pub is_endemic: bool,
+    /// Every state. A counter that grows for ever keeps its initial value.
+    pub state: Vec<f64>,
+    /// The Jacobian's eigenvalues as `(re, im)`, from the largest real part down.
+    pub eigenvalues: Vec<(f64, f64)>,
+    /// How many zero eigenvalues were left out, because they come from kept totals or counters.
+    pub set_aside: usize,
+    /// By Matignon's test for one order, and by counting roots for several.
+    pub stability: Stability,
+    /// `(2/π)·min|arg λ|`: the equilibrium is stable at orders below this. `None` for several orders.
+    pub critical_order: Option<f64>,
+}
+
+/// Finds the disease-free state, and every isolated non-negative equilibrium that Newton's method
+/// reaches from random starts. The search is numerical, so it may miss one. Totals that the model
+/// keeps have their initial values.
+///
+/// # Errors
+/// A value is missing or invalid, or eigenvalues cannot be computed.
+pub fn equilibria(model: &dyn Model, seed: u64) -> Result<Vec<Equilibrium>, Error> {
+    let problem = Problem::new(model, 1.0)?;
+    let (system, n) = (&*problem.system, problem.dimension());
+    let whole = Reduced::new(system, (0..n).collect());
+    let counters = whole.counters(&problem.initial);
+    let reduced = Reduced::new(system, (0..n).filter(|&i| !counters[i]).collect());
+    let totals = reduced.conserved_totals(&problem.initial);
+    let infection = system.infection();
+    let infected = infection.as_ref().map_or(&[][..], |infection| &infection.infected);
+    let is_endemic = |state: &[f64]| infected.iter().any(|&i| state[i] > 0.0);
+    let orders: Vec<f64> = reduced.free.iter().map(|&i| problem.orders[i]).collect();
+    let describe = |state: Vec<f64>, explained: usize| -> Result<Equilibrium, Error> {
+        let verdict = judge(&reduced.linearise(&state).jacobian, &orders, explained)?;
+        Ok(Equilibrium {
+            is_endemic: is_endemic(&state),
+            eigenvalues: verdict.eigenvalues.iter().map(|value| (value.re, value.im)).collect(),
+            set_aside: verdict.set_aside + n - reduced.free.len(),
+            stability: verdict.stability,
+            critical_order: verdict.critical_order,
+            state,
+        })
+    };
+
+    let mut found = Vec::new();
+    if let Some(Ok((state, _))) =
+        infection.as_ref().map(|infection| disease_free(&problem, infection))
+    {
+        let uninfected = Reduced::new(
+            system,
+            reduced.free.iter().copied().filter(|i| !infected.contains(i)).collect(),
+        );
+        let explained = uninfected.conserved_totals(&state).len();
+        // A value given with `disease_free` need not be at rest, and is then no equilibrium.
+        if reduced.free.is_empty() || Search::is_at_rest(&reduced, &state) {
+            found.push(describe(state, explained)?);
+        }
+    }
+    if reduced.free.is_empty() {
+        return Ok(found);
+    }
+    let mut settled = problem.initial.clone();
+    let settled = settle(&reduced, &mut settled).map(|()| settled).ok();
+    let known = found.iter().map(|found| &found.state).chain(&settled).chain([&problem.initial]);
+    let scale = Some(known.map(|state| reduced.gather(state).amax()).fold(0.0, f64::max))
+        .filter(|&scale| scale > 0.0)
+        .unwrap_or(1.0);
+    let search = Search {
+        kept: totals.iter().map(|total| weigh(total, &reduced.gather(&problem.initial))).collect(),
+        reduced: &reduced,
+        totals,
+        scale,
+    };
+    // A start costs about n³, so a large model gets fewer.
+    let (mut random, starts) =
+        (fastrand::Rng::with_seed(seed), (20_000_000 / n.pow(3)).clamp(4, 400));
+    for attempt in 0..starts {
+        let mut state = problem.initial.clone();
+        let decades = [1.0, 3.0, 6.0][attempt % 3];
+        reduced
+            .free
+            .iter()
+            .for_each(|&i| state[i] = scale * 10_f64.powf(0.3 - decades * random.f64()));
+        let start = settled.clone().filter(|_| attempt == 0).unwrap_or(state);
+        let Some(state) = search.newton(start, attempt % 2 == 1) else { continue };
+        let is_same = |other: &Equilibrium| {
+            reduced
+                .free
+                .iter()
+                .all(|&i| (other.state[i] - state[i]).abs() <= 1e-6 * state[i] + 1e-11 * scale)
+        };
+        if !found.iter().any(is_same) {
+            found.push(describe(state, search.totals.len())?);
+        }
+    }
+    // R₀'s disease-free state lacks the initially infected. Where the total is kept, they belong in it.
+    let keeps_totals = |found: &Equilibrium| {
+        let mut totals = search.totals.iter().zip(&search.kept);
+        totals.all(|(total, kept)| {
+            (weigh(total, &reduced.gather(&found.state)) - kept).abs() <= 1e-9 * scale
+        })
+    };
+    if found.iter().any(|found| !found.is_endemic && keeps_totals(found)) {
+        found.retain(keeps_totals);
+    }
+    let burden = |found: &Equilibrium| infected.iter().map(|&i| found.state[i]).sum::<f64>();
+    found.sort_by(|a, b| burden(a).total_cmp(&burden(b)));
+    Ok(found)
+}
+
+fn weigh(total: &Dependency, state: &DVector<f64>) -> f64 {
+    total.weights.iter().zip(state).map(|(weight, value)| weight * value).sum()
+}
+
+struct Search<'a> {
+    reduced: &'a Reduced<'a>,
+    totals: Vec<Dependency>,
+    /// The initial value of each total.
+    kept: Vec<f64>,
+    scale: f64,
+}
+
+impl Search<'_> {
+    /// Whether each equation is zero, beside the size of its own terms.
+    fn is_at_rest(reduced: &Reduced, state: &[f64]) -> bool {
+        let here = reduced.linearise(state);
+        let turnover = here.jacobian.abs() * reduced.gather(state).abs();
+        here.slopes.iter().zip(&turnover).all(|(slope, turnover)| slope.abs() <= 1e-9 * turnover)
+    }
+
+    /// The Newton matrix and the residual, with each kept total in place of the equation that it implies.
+    fn equations(&self, state: &[f64], per_head: bool) -> (DMatrix<f64>, DVector<f64>) {
+        let (here, y) = (self.reduced.linearise(state), self.reduced.gather(state));
+        let (mut matrix, mut residual) = (here.jacobian, here.slopes);
+        if per_head {
+            (0..y.len()).for_each(|k| matrix[(k, k)] -= residual[k] / y[k]);
+        }
+        for (total, kept) in self.totals.iter().zip(&self.kept) {
+            matrix.row_mut(total.row).copy_from_slice(&total.weights);
+            residual[total.row] = weigh(total, &y) - kept;
+        }
+        (matrix, residual)
+    }
+
+    /// Newton's method within the non-negative states. Dividing each equation by its state
+    /// (`per_head`) removes the roots at zero, which attract most starts.
+    fn newton(&self, mut state: Vec<f64>, per_head: bool) -> Option<Vec<f64>> {
+        let free = &self.reduced.free;
+        for _ in 0..80 {
+            let y = self.reduced.gather(&state);
+            let (matrix, residual) = self.equations(&state, per_head);
+            let change = matrix
+                .lu()
+                .solve(&residual)
+                .filter(|change| change.iter().all(|c| c.is_finite()))?;
+            for (k, &i) in free.iter().enumerate() {
+                state[i] = (y[k] - change[k])
+                    .clamp(if per_head { 0.1 * y[k] } else { 0.0 }, 10.0 * y[k].max(self.scale));
+            }
+            if (0..free.len()).all(|k| change[k].abs() <= 1e-11 * y[k] + 1e-15 * self.scale) {
+                let floor = 1e-13 * self.scale;
+                free.iter().for_each(|&i| state[i] *= f64::from(state[i] > floor));
+                // A point on a line of equilibria, as after a closed epidemic, is not reported.
+                let is_isolated = row_dependencies(&self.equations(&state, false).0).is_empty();
+                return (is_isolated && Self::is_at_rest(self.reduced, &state)).then_some(state);
+            }
+        }
+        None
+    }
+}
