@@ -1,7 +1,7 @@
 //! What `check` reports of a model that compiles.
 
 use crate::algebra::Printer;
-use crate::analysis::r0_formula;
+use crate::analysis::{lints, proofs, r0_formula};
 use crate::{Code, Diagnostic, LoadedModel, Severity};
 use fracepi_runtime::Error;
 use fracepi_runtime::analysis::{NoReproductionNumber, reproduction_number};
@@ -20,6 +20,8 @@ pub struct Report {
     pub r0_formula: Option<String>,
     /// Whether rates vary in time. R₀ takes them at `t = 0`.
     pub varies_in_time: bool,
+    /// What was proved: that no state turns negative, and the law of each population's total.
+    pub proved: Vec<String>,
     /// Values out of range, warnings, and a note for each missing value.
     pub diagnostics: Vec<Diagnostic>,
 }
@@ -31,6 +33,8 @@ impl LoadedModel {
         let values = self.values();
         let mut diagnostics = definition.values_out_of_range(&values);
         diagnostics.extend(self.infections.doubt.clone());
+        diagnostics.extend(lints(&mut definition, &self.overrides));
+        let proved = proofs(&mut definition, &self.overrides);
         diagnostics.extend(
             self.missing_values().into_iter().map(|missing| missing.with_severity(Severity::Note)),
         );
@@ -80,8 +84,7 @@ impl LoadedModel {
         };
         let printer = Printer { arena: &definition.arena, layout: &definition.layout };
         diagnostics.retain(|found| {
-            found.severity != Severity::Warning
-                || !definition.allowed.iter().any(|code| code == found.code.as_str())
+            found.severity != Severity::Warning || !definition.allowed.contains(&found.code)
         });
         Report {
             infected: definition
@@ -94,6 +97,7 @@ impl LoadedModel {
             varies_in_time: definition.layout.depends_on_time,
             disease_free,
             r0,
+            proved,
             diagnostics,
         }
     }

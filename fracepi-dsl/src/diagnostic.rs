@@ -3,54 +3,70 @@
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use std::ops::Range;
 
-/// The kind of a [`Diagnostic`]. Codes are numbered by the phase that finds them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Code {
-    /// The text is not a statement.
-    Syntax,
-    /// A bracket has no partner.
-    Bracket,
-    /// The model is past a stated limit.
-    Limit,
-    /// A name is not declared.
-    UnknownName,
-    /// Something is defined twice.
-    Duplicate,
-    /// Definitions depend on each other in a circle.
-    Cycle,
-    /// A name or function is used in a way that it cannot be.
-    Misuse,
-    /// The model has no equation.
-    NoEquation,
-    /// A parameter or initial value has no value.
-    MissingValue,
-    /// An order or a value is outside its range.
-    OutOfRange,
-    /// The infected states cannot be inferred.
-    AmbiguousInfection,
-    /// The model has no R₀, or one that is no threshold.
-    Reproduction,
+macro_rules! codes {
+    ($($(#[$doc:meta])* $name:ident = $code:literal,)*) => {
+        /// The kind of a [`Diagnostic`]. Codes are numbered by the phase that finds them.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub enum Code { $($(#[$doc])* $name,)* }
+
+        impl Code {
+            /// Every code.
+            pub const ALL: &[Self] = &[$(Self::$name),*];
+
+            /// The stable code, such as `E101`.
+            pub fn as_str(self) -> &'static str {
+                match self { $(Self::$name => $code,)* }
+            }
+        }
+    };
 }
 
-impl Code {
-    /// The stable code, such as `E101`.
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Syntax => "E101",
-            Self::Bracket => "E102",
-            Self::Limit => "E103",
-            Self::UnknownName => "E201",
-            Self::Duplicate => "E202",
-            Self::Cycle => "E203",
-            Self::Misuse => "E204",
-            Self::NoEquation => "E205",
-            Self::MissingValue => "E301",
-            Self::OutOfRange => "E302",
-            Self::AmbiguousInfection => "W401",
-            Self::Reproduction => "W402",
-        }
-    }
+codes! {
+    /// The text is not a statement.
+    Syntax = "E101",
+    /// A bracket has no partner.
+    Bracket = "E102",
+    /// The model is past a stated limit.
+    Limit = "E103",
+    /// A name is not declared.
+    UnknownName = "E201",
+    /// Something is defined twice.
+    Duplicate = "E202",
+    /// Definitions depend on each other in a circle.
+    Cycle = "E203",
+    /// A name or function is used in a way that it cannot be.
+    Misuse = "E204",
+    /// The model has no equation.
+    NoEquation = "E205",
+    /// A parameter or initial value has no value.
+    MissingValue = "E301",
+    /// An order or a value is outside its range.
+    OutOfRange = "E302",
+    /// The infected states cannot be inferred.
+    AmbiguousInfection = "W401",
+    /// The model has no R₀, or one that is no threshold.
+    Reproduction = "W402",
+    /// A loss does not vanish with its state.
+    CanTurnNegative = "W501",
+    /// A nonlinear gain matches no loss.
+    UnmatchedGain = "W502",
+    /// A transfer creates mass.
+    CreatesMass = "W503",
+    /// Mass passes between different orders.
+    MixedOrders = "W504",
+    /// A parameter or `let` is never used.
+    Unused = "W505",
+    /// An initial value is negative.
+    NegativeStart = "W506",
+    /// An equation has no finite value at `t = 0`.
+    UndefinedAtStart = "W507",
+}
+
+/// The manual's entry for a code such as `W501`, in Markdown.
+pub fn explain(code: &str) -> Option<&'static str> {
+    let heading = format!("{}:", code.to_uppercase());
+    include_str!("../diagnostics.md").split("\n## ").find(|entry| entry.starts_with(&heading))
 }
 
 /// How much a [`Diagnostic`] matters.
@@ -78,6 +94,8 @@ pub struct Diagnostic {
     pub span: Range<usize>,
     /// How to mend it.
     pub help: String,
+    /// Text to put in place of a span, from which the mended line is made.
+    pub(crate) edit: Option<(Range<usize>, String)>,
 }
 
 impl Diagnostic {
@@ -87,7 +105,14 @@ impl Diagnostic {
         message: impl Into<String>,
         help: impl Into<String>,
     ) -> Self {
-        Self { code, severity: Severity::Error, message: message.into(), span, help: help.into() }
+        Self {
+            code,
+            severity: Severity::Error,
+            message: message.into(),
+            span,
+            help: help.into(),
+            edit: None,
+        }
     }
 
     /// The same finding with another severity.
@@ -118,6 +143,26 @@ impl Diagnostic {
         let title = level.primary_title(self.message.as_str()).id(self.code.as_str());
         let report = [title.element(excerpt).element(Level::HELP.message(self.help.as_str()))];
         if colour { Renderer::styled() } else { Renderer::plain() }.render(&report)
+    }
+}
+
+/// Adds to each help the line with every edit to it made.
+pub(crate) fn show_mended_lines(diagnostics: &mut [Diagnostic], source: &str) {
+    let mut edits: Vec<_> =
+        diagnostics.iter().filter_map(|diagnostic| diagnostic.edit.clone()).collect();
+    edits.sort_by_key(|edit| std::cmp::Reverse(edit.0.start));
+    edits.dedup_by_key(|edit| edit.0.start);
+    for diagnostic in diagnostics {
+        let Some((span, _)) = &diagnostic.edit else { continue };
+        let start = source[..span.start].rfind('\n').map_or(0, |newline| newline + 1);
+        let mut line = source[start..].lines().next().unwrap_or_default().to_string();
+        let end = start + line.len();
+        for (span, text) in edits.iter().filter(|edit| edit.0.start >= start && edit.0.end <= end) {
+            line.replace_range(span.start - start..span.end - start, text);
+        }
+        if line.len() < 200 {
+            diagnostic.help += &format!("\nwrite `{}`", line.trim());
+        }
     }
 }
 

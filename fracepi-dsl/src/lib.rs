@@ -29,7 +29,7 @@ mod syntax;
 mod text;
 
 pub use check::Report;
-pub use diagnostic::{Code, Diagnostic, Severity};
+pub use diagnostic::{Code, Diagnostic, Severity, explain};
 pub use limits::MOST_BYTES;
 pub use loaded::{LoadedModel, SetError};
 pub use syntax::canonical_name;
@@ -38,7 +38,8 @@ pub use text::decode;
 /// Compiles a model. `fallback_name` names it if it has no `model` statement.
 ///
 /// # Errors
-/// Every error in the model, in the order of the source.
+/// Every error in the model, in the order of the source. Where all are unknown names, the
+/// warnings of the lints follow them.
 pub fn compile(source: &str, fallback_name: &str) -> Result<LoadedModel, Vec<Diagnostic>> {
     if source.len() > MOST_BYTES {
         let message = format!("the model is larger than {MOST_BYTES} bytes");
@@ -49,11 +50,14 @@ pub fn compile(source: &str, fallback_name: &str) -> Result<LoadedModel, Vec<Dia
             "check that this is a model file",
         )]);
     }
-    let file = syntax::parse(source)?;
-    let mut definition = resolve::resolve(&file, fallback_name)?;
+    let file = syntax::parse(source);
+    let mut definition = resolve::resolve(&file, fallback_name).map_err(|mut errors| {
+        diagnostic::show_mended_lines(&mut errors, source);
+        errors
+    })?;
     let infections = analysis::infer_infections(&mut definition);
     let equations = backend::Equations::derive(&mut definition, &infections);
-    Ok(LoadedModel::new(definition, infections, equations))
+    Ok(LoadedModel::new(file, definition, infections, equations))
 }
 
 /// The value of a constant expression such as `365/3`, if `text` is one.

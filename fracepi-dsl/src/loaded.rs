@@ -5,7 +5,7 @@ use crate::analysis::Infections;
 use crate::backend::{self, Equations};
 use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::resolve::Definition;
-use crate::syntax::canonical_name;
+use crate::syntax::{File, canonical_name};
 use fracepi_runtime::compiled::{self, Kernel};
 use fracepi_runtime::{Error, Model, System};
 use std::sync::Arc;
@@ -16,6 +16,7 @@ pub struct LoadedModel {
     pub(crate) definition: Arc<Definition>,
     pub(crate) infections: Arc<Infections>,
     equations: Arc<Equations>,
+    file: Arc<File>,
     pub(crate) overrides: Vec<Option<f64>>,
 }
 
@@ -39,12 +40,14 @@ pub enum SetError {
 
 impl LoadedModel {
     pub(crate) fn new(
+        file: File,
         definition: Definition,
         infections: Infections,
         equations: Equations,
     ) -> Self {
         let overrides = vec![None; definition.slots.len()];
         Self {
+            file: file.into(),
             definition: definition.into(),
             infections: infections.into(),
             equations: equations.into(),
@@ -141,6 +144,16 @@ impl LoadedModel {
     /// The NSFD split `f = b + M·y`, one entry per line.
     pub fn split_text(&self) -> String {
         self.listing(Kernel::Split, "M")
+    }
+
+    /// The equations as a LaTeX document, with factors in the order in which they were typed.
+    pub fn to_latex(&self) -> String {
+        backend::latex(&self.file)
+    }
+
+    /// The flow diagram, for Graphviz.
+    pub fn to_dot(&self) -> String {
+        crate::analysis::dot(&mut (*self.definition).clone(), &self.overrides)
     }
 
     fn listing(&self, kernel: Kernel, matrix: &str) -> String {

@@ -2,7 +2,7 @@
 
 mod inline;
 
-use fracepi_dsl::{Diagnostic, MOST_BYTES};
+use fracepi_dsl::{Diagnostic, MOST_BYTES, Severity};
 use proc_macro2::TokenStream;
 use quote::quote;
 use std::io::Read;
@@ -43,7 +43,10 @@ pub fn fde_model(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
 }
 
 fn to_rust(source: &str, fallback_name: &str) -> Result<TokenStream, Vec<Diagnostic>> {
-    fracepi_dsl::compile(source, fallback_name)?.to_rust()
+    let only_errors = |found: Vec<Diagnostic>| {
+        found.into_iter().filter(|found| found.severity == Severity::Error).collect::<Vec<_>>()
+    };
+    fracepi_dsl::compile(source, fallback_name).map_err(only_errors)?.to_rust()
 }
 
 fn from_file(literal: &LitStr) -> Result<TokenStream, Vec<Error>> {

@@ -125,6 +125,7 @@ fn faults_exit_with_1_and_wrong_usage_with_2() {
         ("run sirc -o absent/out.csv", "", 1, "cannot write"),
         ("check - --deny-warnings", "dS/dt = -S*I; dI/dt = S*I; S(0) = 1; I(0) = 1", 1, "W402"),
         ("run sirc --method spectral --degree 16", "", 1, "It works with --degree 120"),
+        ("explain W999", "", 2, "no diagnostic"),
         ("run sirc --method rk4", "", 1, "has order 0.9: use the method collocation"),
         ("run sirc --method nsfd --denominator sin --step 4", "", 1, "use a step of at most 1"),
         ("run sirc --method pece --degree 4", "", 2, "applies only"),
@@ -177,6 +178,12 @@ fn analyze_and_compare_print_json() {
             && error("msgdtm").unwrap() > 0.1
     );
     assert_eq!(error("rk4"), None);
+}
+
+#[test]
+fn explain_and_completions_work_offline() {
+    assert!(run("explain w501", "").out.starts_with("W501: A state can turn negative"));
+    assert!(run("completions bash", "").out.contains("--deny-warnings"));
 }
 
 #[test]

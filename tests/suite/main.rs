@@ -5,6 +5,7 @@ mod cases;
 mod collocation;
 mod fixed_step;
 mod language;
+mod lints;
 mod macros;
 mod methods;
 mod papers;

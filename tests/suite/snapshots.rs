@@ -37,6 +37,8 @@ fn errors() {
         "D^1 S = -S\nD^1 S = S\nS(0) = 1; S(0) = I(0); R(0) = t",
         "let x = y\nlet y = x\nparam p = q, q = p\ndS/dt = x + min(S)",
         "# only a comment",
+        "param g = 1, k = 2\nD^0.9 S₁ = −β·S₁\nD^0.9 I = S1*I − g*S1",
+        "dy/dt = y²",
     ];
     let report = |source: &str| {
         let errors = fracepi_dsl::compile(source, "Test")
@@ -46,6 +48,15 @@ fn errors() {
         format!("======== input\n{source}\n======== output\n{}\n\n", rendered.join("\n"))
     };
     insta::assert_snapshot!(sources.map(report).concat());
+}
+
+#[test]
+fn latex_and_dot() {
+    let both = |model: fracepi_dsl::LoadedModel| model.to_latex() + &model.to_dot();
+    let odd = model(
+        "let λ_max = -(a - 2e-9)^2/(1 + N_0)*3; dx_/dt = if(t < 1 or not t > 2, sqrt(abs(λ_max)), -x_(t)) - -1",
+    );
+    insta::assert_snapshot!([file("../models/sirc.fde", &[]), odd].map(both).concat());
 }
 
 #[test]

@@ -64,7 +64,7 @@ impl Printer<'_> {
     }
 
     /// An operand of `^`.
-    fn operand(&self, id: Id) -> String {
+    pub fn operand(&self, id: Id) -> String {
         match self.arena.node(id) {
             _ if self.arena.as_number(id).is_some_and(|value| value >= 0.0)
                 && !self.print(id).contains('/') =>

@@ -30,8 +30,8 @@ struct Gain {
 pub(crate) fn infer_infections(definition: &mut Definition) -> Infections {
     let n = definition.states.len();
     let has_marks = definition.states.iter().any(|state| state.marked != ZERO);
-    let ledger = Ledger::new(definition, |state| state.rhs);
-    let marks = Ledger::new(definition, |state| state.marked);
+    let ledger = Ledger::new(definition, &[], |state| state.rhs);
+    let marks = Ledger::new(definition, &[], |state| state.marked);
     let mut gains = gains(&definition.arena, &ledger, n);
     if has_marks {
         gains.iter_mut().for_each(|gain| gain.is_contact = false);

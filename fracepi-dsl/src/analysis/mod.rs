@@ -1,12 +1,19 @@
 //! What the compiler works out from the shape of the equations.
 
+mod diagram;
 mod formula;
 mod infection;
+mod lints;
+mod proofs;
 mod signals;
 mod split;
+mod transfers;
 
+pub(crate) use diagram::dot;
 pub(crate) use formula::r0_formula;
 pub(crate) use infection::{Infections, infer_infections};
+pub(crate) use lints::lints;
+pub(crate) use proofs::proofs;
 pub(crate) use signals::signals;
 pub(crate) use split::split;
 
@@ -30,10 +37,14 @@ struct Ledger {
 }
 
 impl Ledger {
-    fn new(definition: &mut Definition, part: impl Fn(&crate::resolve::State) -> Id) -> Self {
+    fn new(
+        definition: &mut Definition,
+        overrides: &[Option<f64>],
+        part: impl Fn(&crate::resolve::State) -> Id,
+    ) -> Self {
         // A rate that is zero at the start, as a campaign's is, shows its sign at some other time.
         const TIMES: [f64; 8] = [0.0, 0.37, 1.9, 7.3, 31.0, 110.0, 470.0, 3100.0];
-        let values = definition.typical_values(&[]);
+        let values = definition.typical_values(overrides);
         let (mut expander, mut postings) =
             (Expander::default(), BTreeMap::<Id, Vec<Posting>>::new());
         for (state, equation) in definition.states.iter().enumerate() {

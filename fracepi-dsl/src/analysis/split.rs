@@ -19,7 +19,7 @@ pub(crate) struct Split {
 const ROUNDING: f64 = 1e-12;
 
 pub(crate) fn split(definition: &mut Definition) -> Split {
-    let ledger = Ledger::new(definition, |state| state.rhs);
+    let ledger = Ledger::new(definition, &[], |state| state.rhs);
     let arena = &mut definition.arena;
     let mut explicit = vec![Vec::new(); definition.states.len()];
     let mut implicit: BTreeMap<(usize, usize), Vec<(Id, f64)>> = BTreeMap::new();
@@ -145,6 +145,6 @@ fn place(
 }
 
 /// The factors of a rate. A rate that is a plain number has the one factor 1.
-fn rate_factors(arena: &Arena, rate: Id) -> Vec<Id> {
+pub(super) fn rate_factors(arena: &Arena, rate: Id) -> Vec<Id> {
     arena.factors(rate).into_iter().map(|factor| factor.0).chain([rate]).collect()
 }

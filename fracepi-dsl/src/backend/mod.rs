@@ -1,10 +1,12 @@
 //! From a checked model to code: one flat program per kernel, run or written out as Rust.
 
 mod interpret;
+mod latex;
 mod names;
 mod program;
 mod rust;
 
+pub(crate) use latex::latex;
 pub(crate) use rust::generate;
 
 use crate::algebra::{Arena, Gradients, Id, Node};

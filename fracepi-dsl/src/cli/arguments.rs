@@ -36,6 +36,16 @@ pub enum Command {
     },
     /// Run every method beside a tight collocation solution
     Compare(CompareArguments),
+    /// Explain a diagnostic
+    Explain {
+        /// Its code, such as W501
+        code: String,
+    },
+    /// Print a script that completes this command in a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
     /// List the built-in models
     Models,
     /// Copy a built-in model to a file, to edit it
@@ -56,6 +66,10 @@ pub enum Emit {
     Jacobian,
     /// The split f = b + M·y
     Nsfd,
+    /// The equations, as a LaTeX document
+    Latex,
+    /// The flow diagram, for Graphviz
+    Dot,
 }
 
 #[derive(Args)]

@@ -107,6 +107,9 @@ fn summary(model: &LoadedModel, report: &Report, missing: &[Diagnostic]) -> Stri
             row("", format!("by the next-generation matrix at the disease-free state{timing}"));
         }
     }
+    for (k, statement) in report.proved.iter().enumerate() {
+        row(if k == 0 { "proved" } else { "" }, statement.clone());
+    }
     format!("{}\n{}", model.name(), output::table(&rows))
 }
 
@@ -136,6 +139,7 @@ fn print_json(
         "disease_free": disease_free,
         "r0": r0.map(|report| json!({"value": report.r0, "formula": report.r0_formula})),
         "diagnostics": diagnostics,
+        "proved": report.map(|report| &report.proved),
     });
     output::print(&format!("{object}\n"))
 }

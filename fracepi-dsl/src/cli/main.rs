@@ -13,7 +13,7 @@ mod results;
 mod run;
 
 use arguments::{Command, Emit, ModelArguments};
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use std::process::ExitCode;
 
 /// Why a command did not succeed.
@@ -42,6 +42,17 @@ fn main() -> ExitCode {
         Command::Expand { model, emit } => expand(&model, emit),
         Command::Analyze { model, seed, json } => analyze::analyze(&model, seed, json),
         Command::Compare(arguments) => compare::compare(&arguments),
+        Command::Explain { code } => match fracepi_dsl::explain(&code) {
+            Some(entry) => output::print(entry),
+            None => Err(Fault::Usage(format!(
+                "there is no diagnostic `{code}`: give a code such as W501"
+            ))),
+        },
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "fracepi-dsl", &mut script);
+            output::stream(|out| out.write_all(&script))
+        }
         Command::Models => library::list(),
         Command::New { name, path } => library::copy(&name, path),
     };
@@ -60,6 +71,8 @@ fn expand(arguments: &ModelArguments, emit: Emit) -> Outcome {
     output::print(&match emit {
         Emit::Jacobian => model.jacobian_text(),
         Emit::Nsfd => model.split_text(),
+        Emit::Latex => model.to_latex(),
+        Emit::Dot => model.to_dot(),
         Emit::Rust => {
             let tokens = model.to_rust().map_err(|errors| source.refuse(&errors))?;
             prettyplease::unparse(

@@ -3,7 +3,7 @@
 use super::State;
 use super::lower::{Scope, Symbol};
 use crate::algebra::{Arena, Id, Node};
-use crate::diagnostic::Code;
+use crate::diagnostic::{Code, closest};
 use crate::syntax::{Expr, Kind, Name, Span};
 use fracepi_runtime::compiled::{Binary, Unary};
 
@@ -62,6 +62,11 @@ impl Scope<'_> {
         let (name, symbol) = (callee.text.as_str(), self.symbols.get(&callee.text).copied());
         let function =
             FUNCTIONS.iter().find(|function| function.0 == name).filter(|_| symbol.is_none());
+        if symbol.is_none() && function.is_none() && self.excused.contains(name) {
+            let slot = self.add_slot(name.into(), span.clone());
+            return self.arena.intern(Node::Slot(slot));
+        }
+        self.used.insert(name.into());
         match (symbol, arguments) {
             (Some(Symbol::State(state)), [Expr { kind: Kind::Number(0.0), .. }]) => {
                 return self.arena.intern(Node::Slot(self.states[state].initial));
@@ -89,27 +94,31 @@ impl Scope<'_> {
         }
         let values: Vec<Id> = arguments.iter().map(|argument| self.lower(argument)).collect();
         let Some(&(_, function)) = function else {
-            let product = format!("write `{name}*(...)`: there is no implicit product");
-            if symbol.is_some() {
-                return self.fail(
+            let near = closest(name, FUNCTIONS.iter().map(|function| function.0))
+                .filter(|_| symbol.is_none());
+            let is_product = near.is_none() && (symbol.is_some() || self.is_bare);
+            let (code, message, help) = match near {
+                _ if is_product => (
                     Code::Misuse,
-                    span,
                     format!("`{name}` is not a function"),
-                    &product,
-                );
-            }
-            let otherwise = if self.is_bare {
-                &product
-            } else {
-                "the manual's language page lists the functions"
+                    "there is no implicit product".into(),
+                ),
+                Some(near) => (
+                    Code::UnknownName,
+                    format!("unknown function `{name}`"),
+                    format!("did you mean `{near}`?"),
+                ),
+                None => (
+                    Code::UnknownName,
+                    format!("unknown function `{name}`"),
+                    "the manual's language page lists the functions".into(),
+                ),
             };
-            let help = self.suggest(name, FUNCTIONS.iter().map(|function| function.0), otherwise);
-            return self.fail(
-                Code::UnknownName,
-                &callee.span,
-                format!("unknown function `{name}`"),
-                &help,
-            );
+            let stand_in = self.fail(code, &callee.span, message, &help);
+            if is_product {
+                self.mend(callee.span.end..callee.span.end, "*");
+            }
+            return stand_in;
         };
         match (function, values.as_slice()) {
             (Function::Unary(function), &[x]) => self.arena.unary(function, x),

@@ -6,7 +6,8 @@ use crate::diagnostic::{Code, Diagnostic, closest};
 use crate::limits::{MOST_DEPTH, MOST_ERRORS};
 use crate::syntax::{Expr, Kind, Name, Relation, Span};
 use fracepi_runtime::compiled::{Binary, Slot};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
 
 #[derive(Clone, Copy)]
 pub(super) enum Symbol<'a> {
@@ -29,6 +30,10 @@ pub(super) struct Scope<'a> {
     pub marker: Option<Id>,
     /// Whether an unknown name is a parameter without a value.
     pub is_bare: bool,
+    /// The names that some expression reads.
+    pub used: FxHashSet<String>,
+    /// The words of lines that did not parse, any of which may be declared there.
+    pub excused: BTreeSet<String>,
     depth: usize,
 }
 
@@ -44,6 +49,8 @@ impl Scope<'_> {
             errors,
             marker: None,
             is_bare,
+            used: FxHashSet::default(),
+            excused: BTreeSet::new(),
             depth: 0,
         }
     }
@@ -57,6 +64,13 @@ impl Scope<'_> {
         self.error(code, span, message, help);
         let slot = self.add_slot(String::new(), span.clone());
         self.arena.intern(Node::Slot(slot))
+    }
+
+    /// Attaches an edit to the last error.
+    pub fn mend(&mut self, span: Span, text: &str) {
+        if let Some(error) = self.errors.last_mut() {
+            error.edit = Some((span, text.into()));
+        }
     }
 
     pub fn is_free(&mut self, name: &Name) -> bool {
@@ -104,6 +118,7 @@ impl Scope<'_> {
             span,
             rhs: ZERO,
             marked: ZERO,
+            terms: Vec::new(),
             order: ONE,
             initial,
         });
@@ -112,6 +127,9 @@ impl Scope<'_> {
     pub fn state(&mut self, name: &Name) -> Option<usize> {
         if let Some(&Symbol::State(index)) = self.symbols.get(&name.text) {
             return Some(index);
+        }
+        if self.excused.contains(&name.text) {
+            return None;
         }
         let help = self.suggest(
             &name.text,
@@ -169,7 +187,10 @@ impl Scope<'_> {
                 "this number is too large".into(),
                 "numbers reach about 1e308",
             ),
-            Kind::Name(name) => self.lower_name(name, span),
+            Kind::Name(name) => {
+                self.used.insert(name.clone());
+                self.lower_name(name, span)
+            }
             Kind::Call(callee, arguments) => self.lower_call(callee, arguments, span),
             Kind::Sum(terms) => {
                 let terms: Vec<_> =
@@ -257,7 +278,7 @@ impl Scope<'_> {
             None if !self.is_bare && (name == "pi" || name == "π") => {
                 self.arena.number(std::f64::consts::PI)
             }
-            None if self.is_bare => {
+            None if self.is_bare || self.excused.contains(name) => {
                 let slot = self.add_slot(name.into(), span.clone());
                 self.slots[slot].formula =
                     (name == "pi" || name == "π").then(|| self.arena.number(std::f64::consts::PI));
@@ -265,12 +286,29 @@ impl Scope<'_> {
                 self.arena.intern(Node::Slot(slot))
             }
             None => {
-                let help = self.suggest(
-                    name,
-                    self.symbols.keys().map(String::as_str),
-                    &format!("declare it: `param {name} = ...`"),
-                );
-                self.fail(Code::UnknownName, span, format!("unknown name `{name}`"), &help)
+                let known = self.symbols.keys().map(String::as_str);
+                let near = (self.errors.len() < MOST_ERRORS)
+                    .then(|| closest(name, known))
+                    .flatten()
+                    .map(String::from);
+                let message = format!("unknown name `{name}`");
+                let Some(near) =
+                    near.filter(|near| !matches!(self.symbols[near], Symbol::Lowering))
+                else {
+                    let id = self.fail(
+                        Code::UnknownName,
+                        span,
+                        message,
+                        &format!("declare it: `param {name} = ...`"),
+                    );
+                    self.symbols.insert(name.into(), Symbol::Lowered(id));
+                    return id;
+                };
+                // Going on with the likely name lets the lints see the model that was meant.
+                self.error(Code::UnknownName, span, message, &format!("did you mean `{near}`?"));
+                self.mend(span.clone(), &near);
+                self.used.insert(near.clone());
+                self.lower_name(&near, span)
             }
         }
     }

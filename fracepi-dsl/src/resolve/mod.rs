@@ -9,7 +9,7 @@ pub(crate) use values::SlotDefinition;
 use crate::algebra::{Arena, Id, Node, ONE, ZERO};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::limits::{MOST_ERRORS, MOST_STATES};
-use crate::syntax::{Expr, File, Name, Span, Statement};
+use crate::syntax::{Expr, File, Kind, Name, Span, Statement};
 use fracepi_runtime::compiled::Layout;
 use lower::{Scope, Symbol};
 use rustc_hash::FxHashMap;
@@ -18,6 +18,8 @@ use rustc_hash::FxHashMap;
 pub(crate) struct State {
     pub span: Span,
     pub rhs: Id,
+    /// The terms of `rhs` as they were typed.
+    pub terms: Vec<(Span, Id)>,
     /// The part of `rhs` that is marked with `infection(...)`.
     pub marked: Id,
     pub order: Id,
@@ -40,7 +42,9 @@ pub(crate) struct Definition {
     pub until: Option<Id>,
     /// The given disease-free values, in the order of `layout.fixed`.
     pub disease_free: Vec<Id>,
-    pub allowed: Vec<String>,
+    pub allowed: Vec<Code>,
+    /// The parameters and `let`s that nothing reads.
+    pub unused: Vec<(String, Span)>,
 }
 
 pub(crate) fn constant(expression: &Expr) -> Option<f64> {
@@ -52,8 +56,13 @@ pub(crate) fn constant(expression: &Expr) -> Option<f64> {
 pub(crate) fn resolve(file: &File, fallback_name: &str) -> Result<Definition, Vec<Diagnostic>> {
     let is_bare =
         !file.statements.iter().any(|(statement, _)| matches!(statement, Statement::Param { .. }));
-    let mut scope = Scope::new(is_bare);
+    let mut scope = Scope::new(is_bare && !file.unparsed_words.contains("param"));
+    scope.excused.clone_from(&file.unparsed_words);
+    scope.errors.clone_from(&file.errors);
     declare(&mut scope, file);
+    if scope.states.is_empty() && !file.errors.is_empty() {
+        return Err(scope.errors);
+    }
     if scope.states.is_empty() {
         return Err(vec![Diagnostic::error(
             Code::NoEquation,
@@ -79,6 +88,13 @@ pub(crate) fn resolve(file: &File, fallback_name: &str) -> Result<Definition, Ve
         scope.errors.push(cycle);
         Vec::new()
     });
+    let declared = file.statements.iter().filter_map(|(statement, _)| match statement {
+        Statement::Param { name, .. } | Statement::Let(name, _) => {
+            Some((name.text.clone(), name.span.clone()))
+        }
+        _ => None,
+    });
+    let unused = declared.filter(|(name, _)| !scope.used.contains(name)).collect();
     let Scope { mut arena, mut slots, mut states, mut errors, state_names, marker, .. } = scope;
     let mut unmarked = |id: Id, mark: Id| match marker {
         Some(marker) => arena.substitute(id, &FxHashMap::from_iter([(marker, mark)])),
@@ -86,6 +102,10 @@ pub(crate) fn resolve(file: &File, fallback_name: &str) -> Result<Definition, Ve
     };
     let observables =
         rest.observables.iter().map(|observable| unmarked(observable.1, ONE)).collect();
+    states
+        .iter_mut()
+        .flat_map(|state| &mut state.terms)
+        .for_each(|term| term.1 = unmarked(term.1, ONE));
     let without_marks: Vec<_> =
         states.iter().map(|state| (unmarked(state.rhs, ONE), unmarked(state.rhs, ZERO))).collect();
     for (state, (whole, others)) in states.iter_mut().zip(without_marks) {
@@ -106,7 +126,8 @@ pub(crate) fn resolve(file: &File, fallback_name: &str) -> Result<Definition, Ve
         depends_on_time: states.iter().any(|state| arena.facts(state.rhs).has_time),
         without_series: functions::without_series(&arena, &states).map(Into::into),
     };
-    let definition = Definition {
+    let mut definition = Definition {
+        unused,
         name: rest.name.unwrap_or_else(|| fallback_name.into()),
         description: file.description.clone(),
         disease_free: rest.fixed.iter().map(|fixed| fixed.1).collect(),
@@ -120,7 +141,12 @@ pub(crate) fn resolve(file: &File, fallback_name: &str) -> Result<Definition, Ve
         observables,
     };
     errors.extend(definition.values_out_of_range(&definition.values(&[])));
-    errors.sort_by_key(|error| error.span.start);
+    if !errors.is_empty() && errors.iter().all(|error| error.code == Code::UnknownName) {
+        // The unknown name may be the very use that is missing.
+        definition.unused.clear();
+        errors.extend(crate::analysis::lints(&mut definition, &[]));
+    }
+    errors.sort_by_key(|found| (found.severity != crate::Severity::Error, found.span.start));
     errors.dedup_by(|a, b| a.span == b.span && a.code == b.code);
     errors.truncate(MOST_ERRORS);
     if errors.is_empty() { Ok(definition) } else { Err(errors) }
@@ -152,7 +178,7 @@ struct Rest {
     observables: Vec<(String, Id)>,
     infected: Vec<usize>,
     fixed: Vec<(usize, Id)>,
-    allowed: Vec<String>,
+    allowed: Vec<Code>,
 }
 
 fn define(scope: &mut Scope, rest: &mut Rest, statement: &Statement) {
@@ -174,11 +200,20 @@ fn define(scope: &mut Scope, rest: &mut Rest, statement: &Statement) {
             let order = order
                 .as_ref()
                 .map(|order| (scope.lower_constant(order, "an order"), order.span.clone()));
-            let rhs = scope.lower(rhs);
+            let typed = match &rhs.kind {
+                Kind::Sum(terms) => terms.iter().map(|(term, sign)| (term, *sign)).collect(),
+                _ => vec![(rhs, 1.0)],
+            };
+            let lower = |(term, sign): (&Expr, f64)| {
+                let id = scope.lower(term);
+                (term.span.clone(), scope.arena.sum([(id, sign)]))
+            };
+            let terms: Vec<_> = typed.into_iter().map(lower).collect();
+            let rhs = scope.arena.sum(terms.iter().map(|term| (term.1, 1.0)));
             if let Some(&Symbol::State(index)) = scope.symbols.get(&state.text) {
                 let defined = &mut scope.states[index];
                 (defined.order, defined.order_span) = order.unwrap_or((ONE, state.span.clone()));
-                defined.rhs = rhs;
+                (defined.rhs, defined.terms) = (rhs, terms);
             }
         }
         Statement::Initial(name, value) => {
@@ -217,7 +252,17 @@ fn define(scope: &mut Scope, rest: &mut Rest, statement: &Statement) {
                 rest.fixed.push((state, value));
             }
         }
-        Statement::Allow(code) => rest.allowed.push(code.text.to_uppercase()),
+        Statement::Allow(code) => match Code::ALL.iter().find(|known| {
+            known.as_str().starts_with('W') && known.as_str().eq_ignore_ascii_case(&code.text)
+        }) {
+            Some(&known) => rest.allowed.push(known),
+            None => scope.error(
+                Code::Misuse,
+                &code.span,
+                format!("`{}` is not the code of a warning", code.text),
+                "use the code that `check` prints, as in `allow W501`",
+            ),
+        },
     }
     if let Some((span, what)) = repeated {
         scope.error(

@@ -130,12 +130,21 @@ pub(super) fn check_shape(text: &str, offset: usize) -> Result<(), Diagnostic> {
         previous = c;
     }
     match open.pop() {
-        Some((at, opener, _)) => Err(Diagnostic::error(
-            Code::Bracket,
-            at..at + 1,
-            format!("this `{opener}` is never closed"),
-            "add the closing bracket",
-        )),
+        Some((at, opener, _)) => {
+            let mut error = Diagnostic::error(
+                Code::Bracket,
+                at..at + 1,
+                format!("this `{opener}` is never closed"),
+                "close it where it should end, for example at the end",
+            );
+            let closer = match opener {
+                '(' => ")",
+                '[' => "]",
+                _ => "}",
+            };
+            error.edit = Some((offset + text.len()..offset + text.len(), closer.into()));
+            Err(error)
+        }
         None => Ok(()),
     }
 }

@@ -25,6 +25,12 @@ fn repair(text: &str, at: usize) -> Option<(String, &'static str)> {
             "a prime does not say which order is meant",
         ));
     }
+    if let Some((power, rest)) = [('²', 2), ('³', 3)]
+        .into_iter()
+        .find_map(|(digit, power)| Some((power, after.strip_prefix(digit)?)))
+    {
+        return Some((format!("{before}^{power}{rest}"), "a power is written with `^`"));
+    }
     let (whole, fraction) = (before.trim_end_matches(','), after.trim_start_matches(','));
     let digit = |c: char| c.is_ascii_digit();
     if &text[whole.len()..text.len() - fraction.len()] == ","

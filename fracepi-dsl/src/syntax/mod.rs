@@ -69,4 +69,7 @@ pub(crate) struct File {
     pub description: Vec<String>,
     /// Each statement, with the comment beside it.
     pub statements: Vec<(Statement, Option<String>)>,
+    /// The errors of the lines that did not parse, and the words on those lines.
+    pub errors: Vec<crate::Diagnostic>,
+    pub unparsed_words: std::collections::BTreeSet<String>,
 }

@@ -1,7 +1,7 @@
 //! Builds the syntax tree from pest's pairs.
 
 use super::{Expr, File, Kind, Name, Relation, Span, Statement, lines, mend};
-use crate::diagnostic::Diagnostic;
+
 use crate::limits::MOST_ERRORS;
 use pest::Parser;
 use unicode_normalization::UnicodeNormalization;
@@ -17,12 +17,12 @@ pub fn canonical_name(name: &str) -> String {
     name.nfkc().collect()
 }
 
-pub(crate) fn parse(source: &str) -> Result<File, Vec<Diagnostic>> {
+pub(crate) fn parse(source: &str) -> File {
     let lines::Lines { code, lines, comments } = lines::cut(source);
     let first = lines.first().map_or(source.len(), |line| line.start);
     let description =
         comments.iter().take_while(|(at, _)| *at < first).map(|(_, text)| text.clone()).collect();
-    let (mut file, mut errors) = (File { description, statements: Vec::new() }, Vec::new());
+    let mut file = File { description, ..File::default() };
     for line in lines {
         let (text, builder) = (&code[line.clone()], Builder { offset: line.start });
         let pairs = lines::check_shape(text, line.start).and_then(|()| {
@@ -38,13 +38,24 @@ pub(crate) fn parse(source: &str) -> Result<File, Vec<Diagnostic>> {
                     file.statements.push((statement, beside.map(|(_, text)| text.clone())));
                 }
             }
-            Err(error) => errors.push(error),
+            Err(error) => {
+                file.errors.push(error);
+                let words = text.split(|c: char| !(c.is_alphanumeric() || c == '_')).take(1000);
+                // The state of `dS/dt` is written as part of a word.
+                file.unparsed_words.extend(
+                    words
+                        .flat_map(|word| [word, word.strip_prefix('d').unwrap_or(word)])
+                        .map(canonical_name),
+                );
+            }
         }
-        if errors.len() >= MOST_ERRORS {
+        if file.errors.len() >= MOST_ERRORS {
+            // What follows was not read, so no name can be called unknown.
+            file.statements.clear();
             break;
         }
     }
-    if errors.is_empty() { Ok(file) } else { Err(errors) }
+    file
 }
 
 pub(crate) fn parse_expression(text: &str) -> Option<Expr> {

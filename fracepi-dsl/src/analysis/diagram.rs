@@ -1,0 +1,57 @@
+//! The flow diagram, in Graphviz's language.
+
+use super::Ledger;
+use super::transfers::transfers;
+use crate::algebra::{Id, Printer, ZERO};
+use crate::resolve::Definition;
+use std::collections::BTreeMap;
+
+pub(crate) fn dot(definition: &mut Definition, overrides: &[Option<f64>]) -> String {
+    let ledger = Ledger::new(definition, overrides, |state| state.rhs);
+    // `None` is the outside: the source of births, and the sink of deaths.
+    let mut edges: BTreeMap<[Option<usize>; 2], Vec<(Id, f64)>> = BTreeMap::new();
+    let mut unpaired = ledger.postings.clone();
+    for transfer in transfers(definition, &ledger) {
+        for gain in &transfer.gains {
+            let (from, rest) =
+                (transfer.donor(gain), unpaired.entry(transfer.monomial).or_default());
+            edges
+                .entry([Some(from), Some(gain.state)])
+                .or_default()
+                .push((gain.term.whole(&mut definition.arena), 1.0));
+            rest.retain(|other| (other.state, other.term.rate) != (gain.state, gain.term.rate));
+            rest.push(super::Posting { state: from, ..*gain });
+        }
+    }
+    for postings in unpaired.values() {
+        for (state, net) in super::net_values(postings) {
+            let own = postings.iter().filter(|posting| posting.state == state);
+            if net.abs() > 1e-12 * own.clone().map(|posting| posting.value.abs()).sum::<f64>() {
+                let ends = if net > 0.0 { [None, Some(state)] } else { [Some(state), None] };
+                edges.entry(ends).or_default().extend(
+                    own.map(|posting| (posting.term.whole(&mut definition.arena), net.signum())),
+                );
+            }
+        }
+    }
+    // Names are identifiers and labels are formulas, so neither can hold a quote.
+    let mut text = String::from("digraph {\n  rankdir=LR\n  node [shape=box, style=rounded]\n");
+    text.extend(definition.layout.states.iter().map(|name| format!("  \"{name}\"\n")));
+    for (k, (ends, terms)) in edges.into_iter().enumerate() {
+        let rate = definition.arena.sum(terms);
+        if rate != ZERO {
+            let [from, to] = ends.map(|end| {
+                end.map_or(format!("outside {k}"), |state| {
+                    definition.layout.states[state].to_string()
+                })
+            });
+            if ends.contains(&None) {
+                text += &format!("  \"outside {k}\" [shape=point]\n");
+            }
+            let label =
+                Printer { arena: &definition.arena, layout: &definition.layout }.print(rate);
+            text += &format!("  \"{from}\" -> \"{to}\" [label=\"{label}\"]\n");
+        }
+    }
+    text + "}\n"
+}

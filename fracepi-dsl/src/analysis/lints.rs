@@ -1,0 +1,241 @@
+//! Finds the mistakes that published models contain, in the multiplied-out equations.
+
+use super::transfers::{Transfer, transfers};
+use super::{Ledger, net_values};
+use crate::algebra::{Expander, Id, Node, Printer};
+use crate::diagnostic::{Code, Diagnostic, Severity};
+use crate::limits::MOST_ERRORS;
+use crate::resolve::Definition;
+use crate::syntax::Span;
+use fracepi_runtime::compiled::Short;
+
+pub(crate) fn lints(definition: &mut Definition, overrides: &[Option<f64>]) -> Vec<Diagnostic> {
+    let ledger = Ledger::new(definition, overrides, |state| state.rhs);
+    let transfers = transfers(definition, &ledger);
+    let mut linter = Linter {
+        values: definition.values(overrides),
+        definition,
+        ledger: &ledger,
+        expander: Expander::default(),
+        found: Vec::new(),
+    };
+    linter.unmatched_terms();
+    linter.transfers(&transfers);
+    linter.start();
+    for (name, span) in linter.definition.unused.clone() {
+        linter.warn(
+            Code::Unused,
+            span,
+            format!("`{name}` is never used"),
+            "remove it, or check the equations for the term that should hold it".into(),
+        );
+    }
+    linter.found.sort_by_key(|found| found.span.start);
+    linter.found
+}
+
+struct Linter<'a> {
+    definition: &'a mut Definition,
+    ledger: &'a Ledger,
+    values: Vec<f64>,
+    expander: Expander,
+    found: Vec<Diagnostic>,
+}
+
+impl Linter<'_> {
+    fn warn(&mut self, code: Code, span: Span, message: String, help: String) {
+        let is_new = !self.found.iter().any(|found| found.code == code && found.span == span);
+        if is_new && self.found.len() < MOST_ERRORS && !self.definition.allowed.contains(&code) {
+            self.found.push(
+                Diagnostic::error(code, span, message, help).with_severity(Severity::Warning),
+            );
+        }
+    }
+
+    fn name(&self, state: usize) -> String {
+        self.definition.layout.states[state].to_string()
+    }
+
+    fn print(&self, id: Id) -> String {
+        Printer { arena: &self.definition.arena, layout: &self.definition.layout }.print(id)
+    }
+
+    /// The term as typed in which `monomial` arises with this sign.
+    fn origin(&mut self, state: usize, monomial: Id, sign: f64) -> (Span, Id) {
+        let Definition { arena, states, .. } = &mut *self.definition;
+        let holds = |typed: &&(Span, Id)| {
+            self.expander
+                .terms(arena, typed.1)
+                .iter()
+                .any(|term| term.monomial == monomial && term.weight * sign > 0.0)
+        };
+        states[state]
+            .terms
+            .iter()
+            .find(holds)
+            .cloned()
+            .unwrap_or((states[state].span.clone(), monomial))
+    }
+
+    /// Whether the term has a bracket like `1 - S - I`: a state that was eliminated, or a capacity.
+    fn has_remainder(&self, term: Id) -> bool {
+        let arena = &self.definition.arena;
+        arena.reachable(&[term]).into_iter().map(|id| arena.terms(id)).any(|terms| {
+            let has = |with_state: bool, sign: f64| {
+                terms.iter().any(|&(id, weight)| {
+                    arena.facts(id).has_state == with_state && weight * sign > 0.0
+                })
+            };
+            (has(false, 1.0) && has(true, -1.0)) || (has(false, -1.0) && has(true, 1.0))
+        })
+    }
+
+    /// Whether a rate holds the stand-in for an unknown name, which may have been meant as a state.
+    fn is_guess(&self, rate: Id) -> bool {
+        let Definition { arena, slots, .. } = &*self.definition;
+        arena.reachable(&[rate]).into_iter().any(
+            |id| matches!(*arena.node(id), Node::Slot(slot) if slots[slot].slot.name.is_empty()),
+        )
+    }
+
+    fn unmatched_terms(&mut self) {
+        let guessed_losses = self
+            .ledger
+            .postings
+            .values()
+            .flatten()
+            .filter(|posting| posting.value < 0.0 && self.is_guess(posting.term.rate));
+        let guessed_losers: Vec<usize> = guessed_losses
+            .filter(|loss| {
+                self.definition
+                    .arena
+                    .states_in(loss.term.monomial)
+                    .iter()
+                    .all(|&state| state == loss.state)
+            })
+            .map(|loss| loss.state)
+            .collect();
+        for (&monomial, postings) in &self.ledger.postings {
+            if self.found.len() >= MOST_ERRORS {
+                return;
+            }
+            let (net, arena) = (net_values(postings), &self.definition.arena);
+            let is_timed = postings.iter().any(|posting| arena.facts(posting.term.rate).has_time);
+            let is_factor = |&(factor, power): &(Id, i32)| {
+                power > 0 && matches!(arena.node(factor), Node::State(_))
+            };
+            let is_unmatched = arena.factors(monomial).into_iter().filter(is_factor).count() > 1
+                && net.values().all(|&value| value >= 0.0)
+                && !arena.states_in(monomial).iter().any(|state| guessed_losers.contains(state));
+            let size = postings.iter().map(|posting| posting.value.abs()).fold(0.0, f64::max);
+            for (&state, &value) in net.iter().filter(|(_, value)| value.abs() > 1e-12 * size) {
+                let is_stray = value < 0.0
+                    && !is_timed
+                    && postings.iter().any(|loss| {
+                        loss.state == state && loss.value < 0.0 && !self.is_guess(loss.term.rate)
+                    })
+                    && !self
+                        .ledger
+                        .vanishes(&self.definition.arena, monomial, |other| other == state);
+                if !(is_stray || is_unmatched) {
+                    continue;
+                }
+                let ((span, typed), name, term) =
+                    (self.origin(state, monomial, value), self.name(state), self.print(monomial));
+                if self.has_remainder(typed) {
+                    continue;
+                }
+                if is_stray {
+                    let message = format!(
+                        "`{name}` can turn negative: this loss goes on when `{name}` is zero"
+                    );
+                    self.warn(Code::CanTurnNegative, span, message, format!("a loss of `{name}` should have `{name}` as a factor: check its states and its sign"));
+                } else {
+                    let message = format!("`{name}` gains a term in `{term}` that no state loses");
+                    self.warn(
+                        Code::UnmatchedGain,
+                        span,
+                        message,
+                        "give the gain the same states as the loss that feeds it, or add that loss"
+                            .into(),
+                    );
+                }
+            }
+        }
+    }
+
+    fn transfers(&mut self, transfers: &[Transfer]) {
+        let order = |state: &crate::resolve::State| {
+            self.definition.arena.value_at_start(state.order, &self.ledger.values)
+        };
+        let orders: Vec<f64> = self.definition.states.iter().map(order).collect();
+        for transfer in transfers {
+            let largest = transfer.gains.iter().max_by(|a, b| a.value.total_cmp(&b.value));
+            if let Some(gain) = largest.filter(|_| transfer.ratio() > 1.0 + 1e-9) {
+                let message = format!(
+                    "this transfer creates mass: {:.3} times what `{}` loses is gained",
+                    Short(transfer.ratio()),
+                    self.name(transfer.donor(gain))
+                );
+                let span = self.origin(gain.state, transfer.monomial, 1.0).0;
+                self.warn(Code::CreatesMass, span, message, "make the gains add up to the loss: look for a stray factor, or a missing `(1 - p)`".into());
+            }
+            for (from, to) in
+                transfer.pairs().into_iter().filter(|&(from, to)| orders[from] != orders[to])
+            {
+                let message = format!(
+                    "mass passes from `{}` to `{}`, whose orders differ, so the model does not keep its population",
+                    self.name(from),
+                    self.name(to)
+                );
+                let span = self.origin(to, transfer.monomial, 1.0).0;
+                self.warn(
+                    Code::MixedOrders,
+                    span,
+                    message,
+                    "give one order to all the states of a population".into(),
+                );
+            }
+        }
+    }
+
+    fn start(&mut self) {
+        let is_complete = self.values.iter().all(|value| !value.is_nan());
+        for (index, state) in self.definition.states.clone().into_iter().enumerate() {
+            let name = self.name(index);
+            if self.values[state.initial] < 0.0 {
+                let (span, message) = (
+                    self.definition.slots[state.initial].span.clone(),
+                    format!("`{name}` starts at {}, below zero", Short(self.values[state.initial])),
+                );
+                self.warn(
+                    Code::NegativeStart,
+                    span,
+                    message,
+                    "a compartment cannot be negative: check the values that this is made of"
+                        .into(),
+                );
+            }
+            let at_start = |leaf: &Node| match *leaf {
+                Node::Slot(slot) => self.values[slot],
+                Node::State(other) => self.values[self.definition.states[other].initial],
+                _ => 0.0,
+            };
+            let is_undefined = |id: Id| !self.definition.arena.evaluate(id, at_start).is_finite();
+            if is_complete && is_undefined(state.rhs) {
+                let span = state
+                    .terms
+                    .iter()
+                    .find(|term| is_undefined(term.1))
+                    .map_or(state.span, |term| term.0.clone());
+                let message = format!("the equation of `{name}` has no finite value at t = 0");
+                self.warn(
+                    Code::UndefinedAtStart,
+                    span,
+                    message,
+                    "look for a division by zero, or a root or logarithm out of range".into(),
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! The lints, the proofs and the catalogue of diagnostics.
+
+use crate::{assert_near, file, model};
+use fracepi_dsl::{Code, Diagnostic, Severity, compile, explain};
+use fracepi_runtime::{Collocation, Solver};
+
+fn findings(source: &str) -> Vec<Diagnostic> {
+    compile(source, "Test").map_or_else(|errors| errors, |model| model.check().diagnostics)
+}
+
+fn complaints(source: &str) -> Vec<(&'static str, usize)> {
+    let serious = findings(source).into_iter().filter(|found| found.severity != Severity::Note);
+    serious.map(|found| (found.code.as_str(), found.position(source).0)).collect()
+}
+
+#[test]
+fn every_code_has_an_entry_whose_examples_hold() {
+    for &code in Code::ALL {
+        let blocks: Vec<&str> = explain(code.as_str())
+            .unwrap()
+            .split("```")
+            .filter_map(|block| block.strip_prefix("fde\n"))
+            .collect();
+        let [wrong, right] = blocks[..] else { panic!("{code:?} needs two examples") };
+        let has_code = |source: &str| findings(source).iter().any(|found| found.code == code);
+        assert!(has_code(wrong) && !has_code(right), "{code:?}: {:?}", findings(wrong));
+        assert_eq!(complaints(right), [], "{right}");
+        assert_eq!(
+            has_code(&format!("allow {}\n{wrong}", code.as_str().replace('E', "W"))),
+            code.as_str().starts_with('E')
+        );
+    }
+}
+
+#[test]
+fn the_two_group_model_as_printed_shows_its_three_typos() {
+    let printed = "param a = 0.9, theta = 1.5e-3, eta = 0.01, beta = 0.15, xi = 0.08, rho = 0.9
+        D^a S1 = theta^a - beta^a*S1*I1 - beta^a*S1*I2 - (xi^a + theta^a)*S1
+        D^a V1 = xi^a*S1 - (1 - rho^a)*beta^a*V1*I1 - (1 - rho^a)*beta^a*V1*I2 - theta^a*V1
+        D^a I1 = beta^a*S1*(I1 + I2) + (1 - rho^a)*beta^a*V1*(I1 + I2) - (theta^a + eta^a)*I1
+        D^a R1 = eta^a*I1 - theta^a*R1
+        D^a S2 = theta^a - beta^a*S2*I2 - (xi^a + mu^a)*S1
+        D^a V2 = xi^a*S2 - (1 - rho^a)*beta^a*V2*I2 - theta^a*V2
+        D^a I2 = beta^a*I1*S2 + (1 - rho^a)*beta^a*V2*I2 - (theta^a + eta^a)*I2
+        D^a R2 = eta^a*I2 - theta^a*R2";
+    assert_eq!(complaints(printed), [("E201", 6), ("W501", 6), ("W502", 8)]);
+    assert_eq!(
+        complaints(&printed.replace("mu^a)*S1", "theta^a)*S2").replace("I1*S2", "I2*S2")),
+        []
+    );
+}
+
+#[test]
+fn correct_models_get_no_warning() {
+    for entry in
+        ["../models", "reference"].into_iter().flat_map(|folder| std::fs::read_dir(folder).unwrap())
+    {
+        let path = entry.unwrap().path();
+        if path.extension().is_some_and(|extension| extension == "fde") {
+            assert_eq!(complaints(&std::fs::read_to_string(&path).unwrap()), [], "{path:?}");
+        }
+    }
+    for source in [
+        "D^0.9 S = -b*S*I; D^0.9 I = I*S*b - g*I; D^0.9 R = g*I; dC/dt = b*S*I",
+        "param n = 100, d = 1, b = 2; dT/dt = 1 - T - b*T*V; dI/dt = b*T*V - d*I; dV/dt = n*d*I - 3*V",
+        "dT/dt = 1 - T - T*V; dI/dt = T*V - 0.5*I; dV/dt = 100*I - 3*V",
+        "let R = 1 - S - I; dS/dt = w*R - b*S*I; dI/dt = b*S*I - g*I",
+        "dS/dt = -b*S*I; dI/dt = b*S*I - p*b*S*I - g*I; dA/dt = p*b*S*I - g*A",
+    ] {
+        assert_eq!(complaints(source), [], "{source}");
+    }
+}
+
+#[test]
+fn lints_see_through_lets_and_brackets() {
+    assert_eq!(
+        complaints("let force = I*b\ndS/dt = -S*force\ndI/dt = I*(2*S*b - g)"),
+        [("W503", 3)]
+    );
+    assert_eq!(complaints("dE/dt = -s*E\ndI/dt = p*s*E - I\ndA/dt = s*E - A"), [("W503", 3)]);
+    assert_eq!(complaints("let out = k*X\ndX/dt = -out\ndY/dt = -(out + Y)"), [("W501", 3)]);
+}
+
+#[test]
+fn mixed_orders_are_warned_of_and_do_lose_people() {
+    let sir = file("../models/sir.fde", &[("a1", 0.9), ("a2", 0.8), ("a3", 0.7)]);
+    let report = sir.check();
+    assert_eq!(
+        report.diagnostics.iter().map(|found| found.code).collect::<Vec<_>>(),
+        [Code::MixedOrders; 2]
+    );
+    assert_eq!(report.proved, ["no state turns negative"]);
+    assert_near(
+        Collocation::default().solve(&sir, 50.0).unwrap().at(50.0).unwrap().iter().sum(),
+        392.28,
+        1e-4,
+    );
+}
+
+#[test]
+fn only_what_holds_is_proved() {
+    assert_eq!(
+        file("../models/sirc.fde", &[]).check().proved,
+        ["no state turns negative", "D^a N = mu*(1 - N), where N = S + I + R + C"]
+    );
+    for (amplitude, holds) in [(0.5, true), (1.5, false)] {
+        assert_eq!(
+            model(&format!("dy/dt = 1 + {amplitude}*cos(t) - y; y(0) = 1")).check().proved.len(),
+            usize::from(holds)
+        );
+    }
+}
+
+#[test]
+fn one_run_reports_every_error_and_no_follow_on() {
+    let source = "param b = 0,5\nparam gamma = 1\ndS/dt = -b S I\ndI/dt = b*S*I - gama*I\nS(0) = 1\nD^2 R = gamma*I";
+    assert_eq!(complaints(source), [("E101", 1), ("E101", 3), ("E201", 4), ("E302", 6)]);
+    assert_eq!(complaints("param b = 1\ndS/dt = -b*S*Ill\ndI/dt = b*S*I - Ill"), [("E201", 2)]);
+}
