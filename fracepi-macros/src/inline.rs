@@ -4,6 +4,9 @@ use fracepi_dsl::{Code, Diagnostic};
 use proc_macro2::{Delimiter, LineColumn, Spacing, Span, TokenStream, TokenTree};
 use syn::Error;
 
+/// rustc finds a token's column in time that grows with its line, so a huge call would take minutes.
+const MOST_TOKENS: usize = 20_000;
+
 #[derive(Default)]
 struct Text {
     source: String,
@@ -16,6 +19,12 @@ struct Text {
 }
 
 pub(crate) fn expand(input: TokenStream) -> Result<TokenStream, Vec<Error>> {
+    if count_tokens(input.clone()) > MOST_TOKENS {
+        let message = format!(
+            "E103: an inline model has more than {MOST_TOKENS} tokens\nhelp: move it to a file"
+        );
+        return Err(vec![Error::new(Span::call_site(), message)]);
+    }
     let text = Text::new(input.clone(), true);
     let errors = match crate::to_rust(&text.source, "Model") {
         Ok(items) => return Ok(items),
@@ -29,6 +38,19 @@ pub(crate) fn expand(input: TokenStream) -> Result<TokenStream, Vec<Error>> {
     retry
         .and_then(Result::ok)
         .ok_or_else(|| errors.iter().map(|error| text.locate(error)).collect())
+}
+
+fn count_tokens(input: TokenStream) -> usize {
+    let (mut pending, mut count) = (vec![input], 0);
+    while let Some(stream) = pending.pop() {
+        for token in stream {
+            count += 1;
+            if let TokenTree::Group(group) = token {
+                pending.push(group.stream());
+            }
+        }
+    }
+    count
 }
 
 impl Text {

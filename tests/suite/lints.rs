@@ -25,10 +25,10 @@ fn every_code_has_an_entry_whose_examples_hold() {
         let has_code = |source: &str| findings(source).iter().any(|found| found.code == code);
         assert!(has_code(wrong) && !has_code(right), "{code:?}: {:?}", findings(wrong));
         assert_eq!(complaints(right), [], "{right}");
-        assert_eq!(
-            has_code(&format!("allow {}\n{wrong}", code.as_str().replace('E', "W"))),
-            code.as_str().starts_with('E')
-        );
+        if code.as_str().starts_with('W') {
+            let allowed = format!("allow {}\n{wrong}", code.as_str());
+            assert!(compile(&allowed, "Test").is_ok() && !has_code(&allowed), "{wrong}");
+        }
     }
 }
 

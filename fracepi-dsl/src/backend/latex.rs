@@ -61,7 +61,8 @@ fn symbol(name: &str) -> String {
         match word {
             _ if is_greek || is_capital => format!("\\{word}"),
             _ if word.len() <= 1 || word.bytes().all(|byte| byte.is_ascii_digit()) => word.into(),
-            _ => format!("\\mathit{{{}}}", word.replace('_', "\\_")),
+            // The spacing of an operator keeps a long name apart from the factors beside it.
+            _ => format!("\\mathop{{\\mathit{{{}}}}}\\nolimits", word.replace('_', "\\_")),
         }
     };
     let name = ascii(name);

@@ -96,8 +96,9 @@ pub fn reproduction_number(model: &dyn Model) -> Result<Reproduction, Error> {
 
     let lowest_order = reduced.free.iter().map(|&i| problem.orders[i]).fold(1.0, f64::min);
     let uninfected = submatrix(&jacobian, &reduced.free);
+    let negligible = 1e-9 * uninfected.amax();
     let grows = |value: &nalgebra::Complex<f64>| {
-        value.norm() > 1e-9 * uninfected.amax()
+        value.norm() > negligible
             && value.arg().abs() < lowest_order * std::f64::consts::FRAC_PI_2 - 1e-9
     };
     Ok(Reproduction {
