@@ -37,7 +37,7 @@ impl Basis {
     /// `D^a P_k` for `k` up to `degree`, with a row per point of [0, 1].
     ///
     /// Each `P_k'` is expanded in Legendre polynomials, whose fractional integrals have a stable
-    /// recurrence. The textbook sum over monomials loses every digit by degree 25.
+    /// recurrence. The textbook sum over monomials cancels badly as the degree grows.
     fn caputo_matrix(self, a: f64, degree: usize, points: &[f64]) -> DMatrix<f64> {
         let nodes = Jacobi::LEGENDRE.roots(degree);
         let slopes = nodes.iter().flat_map(|&x| self.0.derivatives(x).take(degree + 1));

@@ -91,6 +91,14 @@ fn other_structures_get_their_r0_as_a_value_and_a_formula() {
 }
 
 #[test]
+fn formulas_are_free_of_stray_signs_and_rounding() {
+    let formula = |source: &str| model(source).check().r0_formula.unwrap();
+    assert_eq!(formula("dS/dt = -0.3*S*I; dI/dt = 0.3*S*I - 0.1*I"), "3*S(0)");
+    let waning = "dS/dt = m - b*S*I - (v + m)*S + w*V; dV/dt = v*S - (1 - e)*b*V*I - (w + m)*V; dI/dt = b*I*(S + (1 - e)*V) - g*I";
+    assert_eq!(formula(waning), "b*(m + w + v*(1 - e))/(g*(m + v + w))");
+}
+
+#[test]
 fn a_model_without_r0_says_why() {
     for (equations, reason) in [
         ("dS/dt = -S*I; dI/dt = S*I", "never ends"),

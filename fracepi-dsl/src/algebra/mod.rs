@@ -182,7 +182,12 @@ impl Arena {
         const LARGEST_EXPONENT: i32 = 1 << 14;
         let (mut above, mut below, mut exponents) = (1.0, 1.0, BTreeMap::new());
         for (id, power) in factors {
-            let (weight, rest) = self.weight_and_rest(id);
+            let (mut weight, mut rest) = self.weight_and_rest(id);
+            // `-a - b` and `a + b` are one factor, so that they can cancel.
+            if matches!(self.node(rest), Node::Sum(terms) if terms.iter().all(|term| term.1.get() < 0.0))
+            {
+                (weight, rest) = (-weight, self.sum([(rest, -1.0)]));
+            }
             *if power < 0 { &mut below } else { &mut above } *= weight.powi(power.abs());
             for (factor, exponent) in self.factors(rest) {
                 *exponents.entry(factor).or_insert(0.0) += f64::from(exponent) * f64::from(power);

@@ -31,6 +31,9 @@ impl Printer<'_> {
     }
 
     fn product(&self, id: Id, weight: f64) -> String {
+        // The last digit of 0.3/0.1 is rounding error, which a reader does not need.
+        let rounded = format!("{weight:.14e}").parse().unwrap_or(weight);
+        let weight = if format!("{rounded:e}").len() < 12 { rounded } else { weight };
         let mut factors = self.arena.factors(id);
         // Rates come before states, and within each, names come before brackets.
         factors.sort_by_key(|&(factor, _)| {

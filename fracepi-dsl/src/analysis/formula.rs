@@ -1,7 +1,7 @@
 //! R₀ as a formula: the disease-free state, `F·V⁻¹` and its spectral radius, all symbolic.
 
 use super::reach;
-use crate::algebra::{Factoriser, Gradients, Id, Node, ONE, TIME, ZERO};
+use crate::algebra::{Arena, Factoriser, Gradients, Id, Node, ONE, TIME, ZERO};
 use crate::resolve::Definition;
 use fracepi_runtime::compiled::{Binary, Unary};
 use rustc_hash::FxHashMap;
@@ -193,19 +193,36 @@ fn spectral_radius(algebra: &mut Factoriser, k: &Matrix) -> Option<Id> {
     Some(radii.into_iter().reduce(|a, b| algebra.arena.binary(Binary::Max, a, b)).unwrap_or(ZERO))
 }
 
+/// Writes `-x*(a - b)` as `x*(b - a)`.
+fn without_leading_minus(arena: &mut Arena, id: Id) -> Id {
+    let (weight, rest) = arena.weight_and_rest(id);
+    let is_difference = |&(factor, power): &(Id, i32)| {
+        power.abs() == 1 && arena.terms(factor).iter().any(|term| term.1 < 0.0)
+    };
+    let Some((bracket, power)) =
+        arena.factors(rest).into_iter().find(is_difference).filter(|_| weight < 0.0)
+    else {
+        return id;
+    };
+    let flipped = arena.subtract(ZERO, bracket);
+    let product = arena.product([(rest, 1), (bracket, -power), (flipped, power)]);
+    arena.sum([(product, -weight)])
+}
+
 fn block_radius(algebra: &mut Factoriser, k: Matrix) -> Option<Id> {
     let n = k.len();
     let trace = algebra.arena.sum((0..n).map(|i| (k[i][i], 1.0)));
     let trace = algebra.factor(trace)?;
     let rank = eliminate(algebra, &mut k.clone(), n)?;
     if rank <= 1 {
-        return Some(trace);
+        return Some(without_leading_minus(algebra.arena, trace));
     }
     let pairs = (0..n).flat_map(|i| (0..i).map(move |j| (i, j)));
     let cycles: Vec<_> =
         pairs.map(|(i, j)| (algebra.arena.multiply(k[i][j], k[j][i]), 1.0)).collect();
     let cycles = algebra.arena.sum(cycles);
     let cycles = algebra.factor(cycles)?;
+    let cycles = without_leading_minus(algebra.arena, cycles);
     if rank == 2 && trace == ZERO {
         return Some(algebra.arena.unary(Unary::Sqrt, cycles));
     }

@@ -78,7 +78,11 @@ fn summary(model: &LoadedModel, report: &Report, missing: &[Diagnostic]) -> Stri
         );
     }
     if report.infected.is_empty() {
-        row("R₀", "none: no infected state was found".into());
+        row(
+            "R₀",
+            "none: no infected state was found. If one is, mark its gain with `infection(...)`"
+                .into(),
+        );
     } else {
         row("infected", report.infected.join(", "));
         if let Some(values) = &report.disease_free {

@@ -51,8 +51,8 @@ struct Newton<const S: usize> {
 
 /// A row with more entries than this is dense.
 const DENSE_ROW: usize = 8;
-/// Factors that take fewer block products than this cost about as much as a few iterations.
-const CHEAP_FACTORS: usize = 400;
+/// With more entries than this in the Jacobian, factors cost far more than a few iterations.
+const SMALL_JACOBIAN: usize = 100;
 /// More blocks than this would take over 200 MB.
 const MOST_BLOCKS: usize = 400_000;
 /// The iteration's error is kept this far below the tolerance, since it adds up over the steps.
@@ -79,7 +79,7 @@ impl<'a, const S: usize> Stages<'a, S> {
         let pattern = system.jacobian_pattern();
         Self {
             system,
-            is_large: pattern.len() > CHEAP_FACTORS / 4,
+            is_large: pattern.len() > SMALL_JACOBIAN,
             pattern,
             tolerance,
             values: vec![Lanes::ZERO; n],
@@ -96,7 +96,7 @@ impl<'a, const S: usize> Stages<'a, S> {
     /// Leaves the solution in `values`.
     #[inline(always)]
     pub fn solve(&mut self, equations: &Equations<S>) -> Result<(), Trouble> {
-        // Where an iteration of each kind stops paying, measured on SIRC and on 16 age groups.
+        // Fixed-point rounds are worth more where the Newton matrix is dear. The limits are estimates.
         let mild = equations.stiffness < if self.is_large { 2.0 } else { 0.7 };
         let mut trouble = Trouble::Diverged;
         for (k, iteration) in

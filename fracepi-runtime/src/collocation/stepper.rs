@@ -193,7 +193,7 @@ impl<'a, const S: usize> Stepper<'a, S> {
             } else {
                 self.tolerance * self.state[i].abs()
             };
-            // The last coefficient of t^a on [0, 1] is about this, as measured for orders 0.3 to 0.99.
+            // A rough size for the last coefficient of t^a on [0, 1]. A poor guess costs one rejection.
             let roughness = 0.3 * (1.0 - a).powf(1.3) * 8.0 / S as f64;
             let length = if a < 1.0 {
                 (allowed / (roughness * jump)).powf(1.0 / a)
