@@ -134,6 +134,22 @@ fn undefined_values_and_chatter_are_failures() {
 }
 
 #[test]
+fn a_false_root_of_an_implicit_step_is_never_returned() {
+    let sir =
+        |a: f64| model(&format!("D^{a} S = -5*S*I; D^{a} I = 5*S*I - I; S(0) = 0.99; I(0) = 0.01"));
+    for a in [0.005, 0.01, 0.02] {
+        let truth =
+            fracepi_runtime::Nsfd::new(1e-4).solve(&sir(a), 1.0).unwrap().at(1.0).unwrap()[1];
+        match Collocation::default().solve(&sir(a), 1.0) {
+            Ok(solution) => assert_near(solution.at(1.0).unwrap()[1], truth, 1e-2),
+            Err(error) => assert!(a < 0.02 && matches!(error, Error::Solve(_))),
+        }
+    }
+    let too_long = fracepi_runtime::Gl::new(0.2).solve(&sir(0.5), 2000.0);
+    assert!(matches!(too_long, Err(Error::Solve(failure)) if failure.cause == Cause::Newton));
+}
+
+#[test]
 fn underflow_is_reported() {
     let solution = Collocation::default().solve(&model("dy/dt = -y; y(0) = 1"), 1000.0).unwrap();
     assert_near(solution.at(600.0).unwrap()[0], (-600.0_f64).exp(), 1e-7);

@@ -234,7 +234,11 @@ impl<'a, const S: usize> Stepper<'a, S> {
             if trouble.is_none() {
                 let (estimate, state) = self.estimate_error();
                 culprit = state;
-                if estimate <= 1.0 || (estimate.is_finite() && self.controller.must_accept(step)) {
+                if estimate <= 1.0
+                    || (estimate.is_finite()
+                        && self.controller.must_accept(step)
+                        && self.keeps_signs())
+                {
                     self.accept(step, stop);
                     self.controller.accept(step, estimate);
                     return Ok((step, culprit));
@@ -245,6 +249,15 @@ impl<'a, const S: usize> Stepper<'a, S> {
             self.controller.reject(step, error);
         }
         Err(self.diagnose(trouble, culprit))
+    }
+
+    /// A step taken without error control must not cross zero: that is a false root of its equations.
+    fn keeps_signs(&self) -> bool {
+        self.stages
+            .values
+            .iter()
+            .zip(&self.state)
+            .all(|(&values, &start)| (values * start).lowest() >= 0.0)
     }
 
     fn diagnose(&self, trouble: Option<Trouble>, culprit: usize) -> (Cause, usize) {

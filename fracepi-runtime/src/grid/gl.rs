@@ -67,6 +67,12 @@ impl Solver for Gl {
                     change[i] /= 1e-10 * (next[i].abs() + last[i].abs() + sizes[i]) + 1e-290;
                 }
                 if change.iter().all(|ratio| ratio.abs() <= 1.0) {
+                    // A negative pivot means that growth outruns the step, and the root is a false one.
+                    if let Some(state) =
+                        (0..n).find(|&i| lu.entries[lu.structure.diagonal(i)] < 0.0)
+                    {
+                        return Err((Cause::Newton, state));
+                    }
                     history.record(last, next);
                     return Ok(());
                 }
