@@ -99,32 +99,31 @@ fn place(
     let mut rooms: Vec<(usize, f64)> =
         net_values(&losses).into_iter().map(|(column, loss)| (column, -loss)).collect();
     // The exact other end of a loss has the first claim on it.
-    for (is_exact, k) in
-        [true, false].into_iter().flat_map(|is_exact| (0..net.len()).map(move |k| (is_exact, k)))
-    {
-        let Some((column, room)) = rooms.get_mut(k) else { continue };
-        let ends_a_loss = |gain: &Posting| {
-            losses.iter().any(|loss| loss.state == *column && is_other_end(loss, gain))
-        };
-        let lost_at: Vec<Id> = losses
-            .iter()
-            .filter(|loss| loss.state == *column)
-            .flat_map(|loss| rate_factors(arena, loss.term.rate))
-            .collect();
-        let shares_rate = |posting: &Posting| {
-            rate_factors(arena, posting.term.rate).iter().any(|factor| lost_at.contains(factor))
-        };
-        gains.retain(|gain| {
-            let is_transfer = gain
+    for is_exact in [true, false] {
+        for (column, room) in &mut rooms {
+            let ends_a_loss = |gain: &Posting| {
+                losses.iter().any(|loss| loss.state == *column && is_other_end(loss, gain))
+            };
+            let lost_at: Vec<Id> = losses
                 .iter()
-                .any(|gain| if is_exact { ends_a_loss(gain) } else { shares_rate(gain) })
-                && (0.0..=*room + slack).contains(&total(gain));
-            if is_transfer {
-                *room -= total(gain);
-                placed.extend(gain.iter().map(|&posting| (posting, Some(*column))));
-            }
-            !is_transfer
-        });
+                .filter(|loss| loss.state == *column)
+                .flat_map(|loss| rate_factors(arena, loss.term.rate))
+                .collect();
+            let shares_rate = |posting: &Posting| {
+                rate_factors(arena, posting.term.rate).iter().any(|factor| lost_at.contains(factor))
+            };
+            gains.retain(|gain| {
+                let is_transfer = gain
+                    .iter()
+                    .any(|gain| if is_exact { ends_a_loss(gain) } else { shares_rate(gain) })
+                    && (0.0..=*room + slack).contains(&total(gain));
+                if is_transfer {
+                    *room -= total(gain);
+                    placed.extend(gain.iter().map(|&posting| (posting, Some(*column))));
+                }
+                !is_transfer
+            });
+        }
     }
     // Other gains that use up the losses exactly, as births do deaths, keep the total too.
     rooms.retain(|room| room.1 > slack);

@@ -2,6 +2,7 @@
 
 use crate::arguments::ModelArguments;
 use crate::{Outcome, load, output, results};
+use fracepi_runtime::Model;
 use fracepi_runtime::analysis::{Equilibrium, Stability, equilibria};
 use fracepi_runtime::compiled::Short;
 use serde_json::{Value, json};
@@ -68,7 +69,7 @@ pub fn analyze(arguments: &ModelArguments, seed: u64, as_json: bool) -> Outcome 
             output::table(&rows)
         );
     }
-    let timing = if model.check().varies_in_time { " Rates are taken at t = 0." } else { "" };
+    let timing = if model.system()?.depends_on_time() { " Rates are taken at t = 0." } else { "" };
     output::print(&format!(
         "{text}The search is numerical: it found {}, and may miss others.{timing}\n",
         found.len()
