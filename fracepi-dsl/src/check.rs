@@ -1,7 +1,8 @@
 //! What `check` reports of a model that compiles.
 
 use crate::algebra::Printer;
-use crate::analysis::{lints, proofs, r0_formula};
+use crate::analysis::{r0_formula, review};
+use crate::resolve::Definition;
 use crate::{Code, Diagnostic, LoadedModel, Severity};
 use fracepi_runtime::Error;
 use fracepi_runtime::analysis::{NoReproductionNumber, reproduction_number};
@@ -20,6 +21,8 @@ pub struct Report {
     pub r0_formula: Option<String>,
     /// Whether rates vary in time. R₀ takes them at `t = 0`.
     pub varies_in_time: bool,
+    /// Assumptions behind R₀ that move it much, each with the way to override it.
+    pub caveats: Vec<String>,
     /// What was proved: that no state turns negative, and the law of each population's total.
     pub proved: Vec<String>,
     /// Values out of range, warnings, and a note for each missing value.
@@ -29,12 +32,12 @@ pub struct Report {
 impl LoadedModel {
     /// Checks the current values, and works out R₀.
     pub fn check(&self) -> Report {
-        let mut definition = (*self.definition).clone();
+        let mut definition = self.definition().clone();
         let values = self.values();
         let mut diagnostics = definition.values_out_of_range(&values);
-        diagnostics.extend(self.infections.doubt.clone());
-        diagnostics.extend(lints(&mut definition, &self.overrides));
-        let proved = proofs(&mut definition, &self.overrides);
+        diagnostics.extend(self.equations.infections.doubt.clone());
+        let (warnings, proved) = review(&mut definition, &self.overrides);
+        diagnostics.extend(warnings);
         diagnostics.extend(
             self.missing_values().into_iter().map(|missing| missing.with_severity(Severity::Note)),
         );
@@ -56,7 +59,10 @@ impl LoadedModel {
                 "the disease-free state is unstable even without disease, so R₀ is no threshold"
                     .into(),
             ),
-            Err(Error::NoReproductionNumber(NoReproductionNumber::NoInfection)) => {}
+            Ok(found) if found.value == 0.0 && found.disease_free.iter().zip(&definition.states).enumerate().any(|(k, (&value, state))| value == 0.0 && values[state.initial] > 0.0 && !found.infected.contains(&k)) => warn(
+    "R₀ is 0 because without disease the susceptible states empty in the long run. For the threshold at the start, hold them: `disease_free S = S(0)`".into(),
+),
+Err(Error::NoReproductionNumber(NoReproductionNumber::NoInfection)) => {}
             Err(error @ (Error::NoReproductionNumber(_) | Error::Eigenvalues)) => {
                 warn(format!("there is no R₀: {error}"))
             }
@@ -66,11 +72,15 @@ impl LoadedModel {
         let numeric = numeric.ok();
         let disease_free = numeric.as_ref().map(|found| found.disease_free.clone());
         let r0 = numeric.map(|found| found.value);
+        let mut caveats = self.equations.infections.caveats.clone();
+        caveats.extend(
+            disease_free.as_ref().zip(r0).and_then(|(state, r0)| self.uncounted_cases(state, r0)),
+        );
         let formula = wants_formula
             .then(|| {
                 r0_formula(
                     &mut definition,
-                    &self.infections.rates,
+                    &self.equations.infections.rates,
                     &values,
                     disease_free.as_deref(),
                 )
@@ -97,8 +107,26 @@ impl LoadedModel {
             varies_in_time: definition.layout.depends_on_time,
             disease_free,
             r0,
+            caveats,
             proved,
             diagnostics,
         }
+    }
+
+    /// Where a total is kept, the disease-free state lacks those who start infected.
+    fn uncounted_cases(&self, disease_free: &[f64], r0: f64) -> Option<String> {
+        const NOTABLE: f64 = 0.05;
+        let (Definition { layout, states, .. }, values) = (self.definition(), self.values());
+        let ill: f64 = layout.infected.iter().map(|&state| values[states[state].initial]).sum();
+        let share = ill / (ill + disease_free.iter().sum::<f64>());
+        if !(share > NOTABLE && layout.fixed.is_empty()) {
+            return None;
+        }
+        let mut filled = self.clone();
+        for slot in states.iter().map(|state| state.initial) {
+            filled.overrides[slot] = Some(values[slot] / (1.0 - share));
+        }
+        let moves = (reproduction_number(&filled).ok()?.value - r0).abs() > 0.5 * NOTABLE * r0;
+        moves.then(|| format!("that state leaves out the {:.0}% who start infected: `disease_free` can count them", 100.0 * share))
     }
 }

@@ -39,6 +39,10 @@ codes! {
     Misuse = "E204",
     /// The model has no equation.
     NoEquation = "E205",
+/// A subscript, a label or a list does not fit its index.
+Index = "E206",
+/// A file that the model loads cannot be used.
+Data = "E207",
     /// A parameter or initial value has no value.
     MissingValue = "E301",
     /// An order or a value is outside its range.
@@ -163,6 +167,18 @@ pub(crate) fn show_mended_lines(diagnostics: &mut [Diagnostic], source: &str) {
         if line.len() < 200 {
             diagnostic.help += &format!("\nwrite `{}`", line.trim());
         }
+    }
+}
+
+/// Names for a message, with the middle of a long list left out.
+pub(crate) fn listed(names: &[impl AsRef<str>]) -> String {
+    const MOST_SHOWN: usize = 12;
+    let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
+    match names.split_last() {
+        Some((last, _)) if names.len() > MOST_SHOWN => {
+            format!("{}, …, {last}", names[..MOST_SHOWN - 2].join(", "))
+        }
+        _ => names.join(", "),
     }
 }
 

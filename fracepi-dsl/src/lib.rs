@@ -26,21 +26,39 @@ mod limits;
 mod loaded;
 mod resolve;
 mod syntax;
+mod table;
 mod text;
 
 pub use check::Report;
 pub use diagnostic::{Code, Diagnostic, Severity, explain};
-pub use limits::MOST_BYTES;
+pub use limits::MOST_FILE_BYTES;
 pub use loaded::{LoadedModel, SetError};
 pub use syntax::canonical_name;
+pub use table::{Date, DateOrder, Decimal, TableError, TableOptions, TimeTable};
 pub use text::decode;
 
-/// Compiles a model. `fallback_name` names it if it has no `model` statement.
+use limits::MOST_BYTES;
+
+/// Compiles a model that loads no file. `fallback_name` names it if it has no `model` statement.
 ///
 /// # Errors
 /// Every error in the model, in the order of the source. Where all are unknown names, the
 /// warnings of the lints follow them.
 pub fn compile(source: &str, fallback_name: &str) -> Result<LoadedModel, Vec<Diagnostic>> {
+    compile_with_files(source, fallback_name, &|_| {
+        Err(std::io::Error::other("use `compile_with_files`"))
+    })
+}
+
+/// Compiles a model, and calls `load` for the bytes of each file that it names.
+///
+/// # Errors
+/// As for [`compile`], with the faults of those files.
+pub fn compile_with_files(
+    source: &str,
+    fallback_name: &str,
+    load: &dyn Fn(&str) -> std::io::Result<Vec<u8>>,
+) -> Result<LoadedModel, Vec<Diagnostic>> {
     if source.len() > MOST_BYTES {
         let message = format!("the model is larger than {MOST_BYTES} bytes");
         return Err(vec![Diagnostic::error(
@@ -51,13 +69,12 @@ pub fn compile(source: &str, fallback_name: &str) -> Result<LoadedModel, Vec<Dia
         )]);
     }
     let file = syntax::parse(source);
-    let mut definition = resolve::resolve(&file, fallback_name).map_err(|mut errors| {
+    let mut definition = resolve::resolve(&file, fallback_name, load).map_err(|mut errors| {
         diagnostic::show_mended_lines(&mut errors, source);
         errors
     })?;
     let infections = analysis::infer_infections(&mut definition);
-    let equations = backend::Equations::derive(&mut definition, &infections);
-    Ok(LoadedModel::new(file, definition, infections, equations))
+    Ok(LoadedModel::new(file, backend::Equations::new(definition, infections)))
 }
 
 /// The value of a constant expression such as `365/3`, if `text` is one.

@@ -1,9 +1,9 @@
 //! A compiled model that runs without a Rust compiler.
 
 use crate::algebra::Printer;
-use crate::analysis::Infections;
+
 use crate::backend::{self, Equations};
-use crate::diagnostic::{Code, Diagnostic, closest};
+use crate::diagnostic::{Code, Diagnostic, closest, listed};
 use crate::resolve::Definition;
 use crate::syntax::{File, canonical_name};
 use fracepi_runtime::compiled::{self, Kernel};
@@ -13,9 +13,7 @@ use std::sync::Arc;
 /// A model from [`compile`](crate::compile), ready for any solver. Clones share the compiled code.
 #[derive(Clone, Debug)]
 pub struct LoadedModel {
-    pub(crate) definition: Arc<Definition>,
-    pub(crate) infections: Arc<Infections>,
-    equations: Arc<Equations>,
+    pub(crate) equations: Arc<Equations>,
     file: Arc<File>,
     pub(crate) overrides: Vec<Option<f64>>,
 }
@@ -39,46 +37,44 @@ pub enum SetError {
 }
 
 impl LoadedModel {
-    pub(crate) fn new(
-        file: File,
-        definition: Definition,
-        infections: Infections,
-        equations: Equations,
-    ) -> Self {
-        let overrides = vec![None; definition.slots.len()];
-        Self {
-            file: file.into(),
-            definition: definition.into(),
-            infections: infections.into(),
-            equations: equations.into(),
-            overrides,
-        }
+    pub(crate) fn new(file: File, equations: Equations) -> Self {
+        let overrides = vec![None; equations.definition.slots.len()];
+        Self { file: file.into(), equations: equations.into(), overrides }
+    }
+
+    pub(crate) fn definition(&self) -> &Definition {
+        &self.equations.definition
     }
 
     /// The model's name.
     pub fn name(&self) -> &str {
-        &self.definition.name
+        &self.definition().name
     }
 
     /// The comment lines above the model's first statement.
     pub fn description(&self) -> &[String] {
-        &self.definition.description
+        &self.definition().description
     }
 
     /// The name of each state, in the order of a solution's values.
     pub fn state_names(&self) -> Vec<String> {
-        self.definition.layout.states.iter().map(|name| name.to_string()).collect()
+        self.definition().layout.states.clone()
     }
 
     /// The end time that the model's `until` gives.
     pub fn until(&self) -> Option<f64> {
-        self.definition
+        self.definition()
             .until
-            .map(|until| self.definition.arena.value_at_start(until, &self.values()))
+            .map(|until| self.definition().arena.value_at_start(until, &self.values()))
+    }
+
+    /// The date at which time is zero, if the model has an input with dates.
+    pub fn start_date(&self) -> Option<crate::Date> {
+        self.definition().start
     }
 
     pub(crate) fn values(&self) -> Vec<f64> {
-        self.definition.values(&self.overrides)
+        self.definition().values(&self.overrides)
     }
 
     /// Overrides a parameter, or an initial value such as `S(0)`. Values defined from it follow.
@@ -86,15 +82,16 @@ impl LoadedModel {
     /// # Errors
     /// The name is unknown, or the value is outside its range.
     pub fn set(&mut self, name: &str, value: f64) -> Result<(), SetError> {
-        let wanted = canonical_name(&name.split_whitespace().collect::<String>());
-        let slots = &self.definition.layout.slots;
+        let wanted = canonical_name(name);
+        let slots = &self.definition().layout.slots;
         let names = || slots.iter().map(|slot| &*slot.name);
-        let Some(slot) = names().position(|known| known == wanted) else {
-            let initial = format!("{wanted}(0)");
-            let near =
-                names().find(|&known| known == initial).or_else(|| closest(&wanted, names()));
+        let Some(slot) = names().position(|known| is_same_name(known, &wanted)) else {
+            let is_extended = |known: &&str| {
+                known.strip_prefix(&wanted).is_some_and(|rest| rest.starts_with(['(', '[']))
+            };
+            let near = names().find(is_extended).or_else(|| closest(&wanted, names()));
             let help = near.map_or_else(
-                || format!("it has {}", names().collect::<Vec<_>>().join(", ")),
+                || format!("it has {}", listed(&names().collect::<Vec<_>>())),
                 |near| format!("did you mean `{near}`?"),
             );
             return Err(SetError::UnknownName { name: name.into(), help });
@@ -104,9 +101,30 @@ impl LoadedModel {
         Ok(())
     }
 
+    /// The name of each state, and then of each `let`.
+    pub fn output_names(&self) -> Vec<String> {
+        [&self.definition().layout.states[..], &self.definition().layout.observables].concat()
+    }
+
+    /// The positions among [`output_names`](Self::output_names) of an element, or of a whole family.
+    pub fn outputs_named(&self, name: &str) -> Vec<usize> {
+        let (layout, wanted) = (&self.definition().layout, canonical_name(name));
+        let is_wanted = |known: &str| {
+            is_same_name(known, &wanted) || known.split('[').next() == Some(wanted.trim())
+        };
+        layout
+            .states
+            .iter()
+            .chain(&layout.observables)
+            .enumerate()
+            .filter(|output| is_wanted(output.1))
+            .map(|output| output.0)
+            .collect()
+    }
+
     /// An error for each parameter and initial value that has no value.
     pub fn missing_values(&self) -> Vec<Diagnostic> {
-        let slots = self.definition.slots.iter().zip(&self.overrides);
+        let slots = self.definition().slots.iter().zip(&self.overrides);
         let missing = slots.filter(|(slot, given)| slot.formula.is_none() && given.is_none());
         let explain = |slot: &crate::resolve::SlotDefinition| {
             let (name, keyword) = (&slot.slot.name, if slot.is_initial { "" } else { "param " });
@@ -119,7 +137,10 @@ impl LoadedModel {
                 help,
             )
         };
-        missing.map(|(slot, _)| explain(slot)).collect()
+        let mut errors: Vec<_> = missing.map(|(slot, _)| explain(slot)).collect();
+        // One element speaks for the rest of its family.
+        errors.dedup_by(|later, earlier| later.span == earlier.span);
+        errors
     }
 
     /// The items that `fde_model!` expands to.
@@ -128,9 +149,9 @@ impl LoadedModel {
     /// An initial value is missing. A parameter may be: its field then has to be set.
     pub fn to_rust(&self) -> Result<proc_macro2::TokenStream, Vec<Diagnostic>> {
         let mut missing = self.missing_values();
-        missing.retain(|error| self.definition.states.iter().any(|state| state.span == error.span));
+        missing.retain(|error| error.message.contains("(0)`"));
         if missing.is_empty() {
-            Ok(backend::generate(&self.definition, &self.equations, &self.overrides))
+            Ok(backend::generate(&self.equations, &self.overrides))
         } else {
             Err(missing)
         }
@@ -153,12 +174,12 @@ impl LoadedModel {
 
     /// The flow diagram, for Graphviz.
     pub fn to_dot(&self) -> String {
-        crate::analysis::dot(&mut (*self.definition).clone(), &self.overrides)
+        crate::analysis::dot(&mut self.definition().clone(), &self.overrides)
     }
 
     fn listing(&self, kernel: Kernel, matrix: &str) -> String {
-        let Definition { arena, layout, .. } = &*self.definition;
-        let (outputs, states) = (self.equations.of(kernel), &layout.states);
+        let (outputs, layout) = (self.equations.outputs(kernel), &self.definition().layout);
+        let (arena, states) = (&outputs.arena, &layout.states);
         let vector = states[..outputs.values.len() - outputs.pattern.len()]
             .iter()
             .map(|state| format!("b[{state}]"));
@@ -172,8 +193,18 @@ impl LoadedModel {
     }
 }
 
+/// Whether two names differ at most in their spaces, and in the quotes around their labels.
+fn is_same_name(a: &str, b: &str) -> bool {
+    let counts = |c: &char| !c.is_whitespace() && *c != '"';
+    a.chars().filter(counts).eq(b.chars().filter(counts))
+}
+
 impl Model for LoadedModel {
     fn system(&self) -> Result<Box<dyn System + '_>, Error> {
-        compiled::system(&*self.equations, &self.definition.layout, self.values())
+        compiled::system(
+            &*self.equations,
+            &self.definition().layout,
+            &self.definition().given(&self.overrides),
+        )
     }
 }

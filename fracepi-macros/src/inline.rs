@@ -25,8 +25,8 @@ pub(crate) fn expand(input: TokenStream) -> Result<TokenStream, Vec<Error>> {
         );
         return Err(vec![Error::new(Span::call_site(), message)]);
     }
-    let text = Text::new(input.clone(), true);
-    let errors = match crate::to_rust(&text.source, "Model") {
+    let (text, files) = (Text::new(input.clone(), true), crate::Files::new(crate::crate_root()));
+    let errors = match files.to_rust(&text.source, "Model") {
         Ok(items) => return Ok(items),
         Err(errors) => errors,
     };
@@ -34,7 +34,7 @@ pub(crate) fn expand(input: TokenStream) -> Result<TokenStream, Vec<Error>> {
     let retry = errors
         .iter()
         .any(|error| error.code == Code::Syntax)
-        .then(|| crate::to_rust(&Text::new(input, false).source, "Model"));
+        .then(|| files.to_rust(&Text::new(input, false).source, "Model"));
     retry
         .and_then(Result::ok)
         .ok_or_else(|| errors.iter().map(|error| text.locate(error)).collect())
@@ -93,6 +93,13 @@ impl Text {
                     }
                 }
                 Some(token) => {
+                    let is_arrow = token.to_string() == "-"
+                        && tokens.peek().is_some_and(|next| next.to_string() == ">");
+                    let (start, end) = (token.span().start(), token.span().end());
+                    let starts_line = text.last_end.is_some_and(|last| last.line < start.line);
+                    if is_arrow && (starts_line || start == end && !ends_in_a_state(&text.source)) {
+                        text.source.push(';');
+                    }
                     text.push(token.to_string().trim_start_matches("r#"), token.span());
                     text.is_joined = matches!(token, TokenTree::Punct(punct) if punct.spacing() == Spacing::Joint);
                 }
@@ -122,6 +129,25 @@ impl Text {
             format!("{}: {}\nhelp: {}", error.code.as_str(), error.message, error.help),
         )
     }
+}
+
+/// Whether the text ends in a name that starts a statement. If not, an arrow after it is a source,
+/// which the parser takes only at the start of a line.
+fn ends_in_a_state(source: &str) -> bool {
+    let source = source.trim_end();
+    let stem = source
+        .strip_suffix(']')
+        .and_then(|inner| inner.rsplit_once('['))
+        .map_or(source, |parts| parts.0)
+        .trim_end();
+    let before = stem.trim_end_matches(|c: char| c.is_alphanumeric() || c == '_');
+    let is_name = stem[before.len()..].starts_with(|c: char| !c.is_ascii_digit());
+    let last_word = before.split_whitespace().next_back().unwrap_or_default();
+    let takes_a_name =
+        ["model", "param", "order", "for", "infected", "allow", "until", "to"].contains(&last_word);
+    is_name
+        && !takes_a_name
+        && !last_word.ends_with(['+', '-', '*', '/', '^', '=', ':', ',', '<', '>'])
 }
 
 /// The text of a `///` comment, which reaches a macro as `#[doc = "..."]`.

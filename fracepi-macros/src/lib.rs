@@ -2,11 +2,12 @@
 
 mod inline;
 
-use fracepi_dsl::{Diagnostic, MOST_BYTES, Severity};
+use fracepi_dsl::{Diagnostic, MOST_FILE_BYTES, Severity};
 use proc_macro2::TokenStream;
 use quote::quote;
+use std::cell::RefCell;
 use std::io::Read;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use syn::{Error, LitStr};
 
 /// Compiles a model to a struct with a field per parameter, which every solver accepts.
@@ -42,27 +43,53 @@ pub fn fde_model(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
     expansion.unwrap_or_else(|errors| errors.iter().map(Error::to_compile_error).collect()).into()
 }
 
-fn to_rust(source: &str, fallback_name: &str) -> Result<TokenStream, Vec<Diagnostic>> {
-    let only_errors = |found: Vec<Diagnostic>| {
-        found.into_iter().filter(|found| found.severity == Severity::Error).collect::<Vec<_>>()
-    };
-    fracepi_dsl::compile(source, fallback_name).map_err(only_errors)?.to_rust()
+fn crate_root() -> PathBuf {
+    std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default().into()
+}
+
+/// The folder of a model's files, and those of them that have been read.
+struct Files {
+    folder: PathBuf,
+    read: RefCell<Vec<String>>,
+}
+
+impl Files {
+    fn new(folder: PathBuf) -> Self {
+        Self { folder, read: RefCell::default() }
+    }
+
+    /// Reads enough of a file that the compiler can tell that it is too large.
+    fn load(&self, name: impl AsRef<Path>) -> std::io::Result<Vec<u8>> {
+        let (path, mut bytes) = (self.folder.join(name), Vec::new());
+        std::fs::File::open(&path)?.take(MOST_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        self.read.borrow_mut().push(path.to_string_lossy().into());
+        Ok(bytes)
+    }
+
+    fn to_rust(&self, source: &str, fallback_name: &str) -> Result<TokenStream, Vec<Diagnostic>> {
+        let only_errors = |found: Vec<Diagnostic>| {
+            found.into_iter().filter(|found| found.severity == Severity::Error).collect::<Vec<_>>()
+        };
+        let model = fracepi_dsl::compile_with_files(source, fallback_name, &|name| self.load(name));
+        let (items, paths) = (model.map_err(only_errors)?.to_rust()?, self.read.take());
+        // Including a file is what makes cargo rebuild when it changes.
+        Ok(quote! {
+            #(const _: &[u8] = ::core::include_bytes!(#paths);)*
+            #items
+        })
+    }
 }
 
 fn from_file(literal: &LitStr) -> Result<TokenStream, Vec<Error>> {
     let relative = literal.value();
-    let path =
-        PathBuf::from(std::env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default()).join(&relative);
-    let mut bytes = Vec::new();
-    // UTF-16 takes two bytes for each that the compiler counts.
-    let read = std::fs::File::open(&path)
-        .and_then(|file| file.take(2 * MOST_BYTES as u64 + 4).read_to_end(&mut bytes));
-    if let Err(error) = read {
+    let path = crate_root().join(&relative);
+    let files = Files::new(path.parent().unwrap_or(&path).into());
+    let bytes = files.load(&path).map_err(|error| {
         let message = format!(
             "cannot read `{relative}`, which is relative to the crate's Cargo.toml: {error}"
         );
-        return Err(vec![Error::new(literal.span(), message)]);
-    }
+        vec![Error::new(literal.span(), message)]
+    })?;
     let source = fracepi_dsl::decode(&bytes);
     let with_excerpt = |error: &Diagnostic| {
         Error::new(
@@ -70,12 +97,7 @@ fn from_file(literal: &LitStr) -> Result<TokenStream, Vec<Error>> {
             error.render(&source, &relative, false).replacen("error[", "", 1).replacen("]", "", 1),
         )
     };
-    let items = to_rust(&source, &path.file_stem().unwrap_or_default().to_string_lossy())
-        .map_err(|errors| errors.iter().map(with_excerpt).collect::<Vec<_>>())?;
-    // Including the file is what makes cargo rebuild when it changes.
-    let path = path.to_string_lossy();
-    Ok(quote! {
-        const _: &[u8] = ::core::include_bytes!(#path);
-        #items
-    })
+    files
+        .to_rust(&source, &path.file_stem().unwrap_or_default().to_string_lossy())
+        .map_err(|errors| errors.iter().map(with_excerpt).collect())
 }

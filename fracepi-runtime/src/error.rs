@@ -150,6 +150,20 @@ pub enum Warning {
     /// Two jumps of the right-hand side, the first at this time, lie within one fixed step.
     #[error("the model switches twice within one step near t = {}, so the step may miss it", Short(*.0))]
     SwitchWithinStep(f64),
+    /// The span reaches outside the rows of an input.
+    #[error(
+    "{input} has rows from t = {} to {} only, and holds its nearest value outside them",
+    Short(*.first), Short(*.last)
+)]
+    #[non_exhaustive]
+    InputHeld {
+        /// Its column and file.
+        input: String,
+        /// The time of its first row.
+        first: f64,
+        /// The time of its last row.
+        last: f64,
+    },
     /// A state of order 1 became too small to represent.
     #[error(
         "{state} fell below 1e-290 at t = {} and counts as zero from then on: it cannot come back",

@@ -1,7 +1,7 @@
 //! The traits that join models to solvers.
 
 use crate::lanes::Lanes;
-use crate::{Error, Series, Solution};
+use crate::{Error, Series, Solution, Warning};
 
 /// Equations with parameter values, which can be made ready to solve.
 ///
@@ -80,6 +80,11 @@ pub trait System {
     /// Times in `(0, end)` that an adaptive solver must step on, because `f` has a feature
     /// there that is smooth but narrow enough to be missed.
     fn landmarks(&self, _end: f64) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// What a user should know about any solution that reaches `end`.
+    fn warnings(&self, _end: f64) -> Vec<Warning> {
         Vec::new()
     }
 

@@ -54,7 +54,9 @@ impl<'a> Problem<'a> {
     }
 
     pub fn empty_solution(&self, shape: Shape) -> Solution {
-        Solution::new(self.names.clone(), self.initial.clone(), shape)
+        let mut solution = Solution::new(self.names.clone(), self.initial.clone(), shape);
+        solution.warnings = self.system.warnings(self.end);
+        solution
     }
 
     pub fn failure(&self, cause: Cause, time: f64, state: usize, partial: Solution) -> Error {

@@ -113,6 +113,28 @@ fn varied_runs_and_lets_are_columns() {
 }
 
 #[test]
+fn indexed_models_load_their_files_and_quote_their_columns() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/strata/regions.fde");
+    let arguments = [
+        "run",
+        path,
+        "--at",
+        "0",
+        "--until",
+        "1",
+        "--show",
+        "S[1, south],mobility",
+        "--vary",
+        "N[1,south]=7",
+    ];
+    let ran = run_in(tempfile::tempdir().unwrap().path(), &arguments, "");
+    assert_eq!(ran.out, "\"N[1,south]\",t,\"S[1,south]\",mobility\n7,0,7,1\n", "{}", ran.err);
+    assert!(
+        run("run two_strains --show I --points 2", "").out.starts_with("t,I[wild],I[variant]\n")
+    );
+}
+
+#[test]
 fn faults_exit_with_1_and_wrong_usage_with_2() {
     for (line, input, status, message) in [
         ("run - --until 5", "D^0.9 y = y^2; y(0) = 1", 1, "blows up at t = 0.8"),

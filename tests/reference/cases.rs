@@ -12,7 +12,7 @@ pub struct Case {
 pub fn all() -> Vec<Case> {
     let root = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
     let case = |case: Value| {
-        let paths = ["models", "tests/reference"]
+        let paths = ["tests/reference", "models"]
             .map(|folder| format!("{root}/{folder}/{}", case["model"].as_str().unwrap()));
         Case {
             path: paths.into_iter().find(|path| std::fs::exists(path).unwrap()).unwrap(),

@@ -13,10 +13,12 @@ fde_model!("reference/nonsmooth.fde");
 fde_model!("reference/seird.fde");
 fde_model!("reference/vector_host.fde");
 fde_model!("reference/pulse.fde");
+fde_model!("reference/age.fde");
+fde_model!("strata/regions.fde");
 
 #[test]
 fn generated_models_meet_every_reference_case() {
-    let models: [&dyn Model; 17] = [
+    let models: [&dyn Model; 18] = [
         &SIRC::default(),
         &SIRC::default(),
         &SIRC { a: 0.5, ..SIRC::default() },
@@ -34,6 +36,7 @@ fn generated_models_meet_every_reference_case() {
         &seird::default(),
         &vector_host::default(),
         &pulse::default(),
+        &AgeSIR::default(),
     ];
     let cases = crate::cases::all();
     assert_eq!(cases.len(), models.len());
@@ -99,4 +102,42 @@ fn statements_need_no_line_breaks() {
 #[test]
 fn mistakes_are_compile_errors() {
     trybuild::TestCases::new().compile_fail("ui/*.rs");
+}
+
+#[test]
+fn looped_code_gives_the_bits_of_the_interpreter() {
+    let mut generated = Regions { relative: [1.0, 0.5, 2.0], ..Regions::default() };
+    (generated.contact[1][4], generated.N[0][2]) = (9.0, 5e3);
+    let settings = [
+        ("relative[south]", 0.5),
+        ("relative[far west]", 2.0),
+        ("contact[2,5]", 9.0),
+        ("N[1,far west]", 5e3),
+    ];
+    let loaded = crate::file("strata/regions.fde", &settings);
+    assert!(loaded.to_rust().unwrap().to_string().contains("for [to , a , b] in"));
+    for solver in [&Collocation::default() as &dyn Solver, &fracepi_runtime::Nsfd::new(1.0)] {
+        let [ours, theirs] = [&generated as &dyn Model, &loaded]
+            .map(|model| solver.solve(model, 100.0).unwrap().at(100.0).unwrap());
+        assert_eq!(ours, theirs);
+    }
+    assert_near(generated.r0().unwrap(), loaded.check().r0.unwrap(), 0.0);
+    assert_eq!(Regions::STATES[2], "S[1,far west]");
+}
+
+#[test]
+fn inline_models_take_flows_indexes_and_files() {
+    fde_model! {
+        model Stages
+        index k in 1 to 2
+        param g = 2, rate[k] = k*g
+        order 0.9
+        -> X[1] : interpolate("strata/mobility.csv", "day", "level")
+        X[k] -> X[k+1] : rate[k]*X[k]
+        X[2] -> : rate[2]*X[2]
+        X[k](0) = 1
+    }
+
+    let model = Stages { g: 3.0, rate: [None, Some(1.0)] };
+    assert_eq!(rhs(&model, 35.0, &[1.0, 1.0]), [-2.25, 2.0]);
 }

@@ -5,6 +5,7 @@ mod cases;
 mod collocation;
 mod fixed_step;
 mod language;
+mod library;
 mod lints;
 mod macros;
 mod methods;
@@ -13,6 +14,8 @@ mod random;
 mod reproduction;
 mod snapshots;
 mod stability;
+mod strata;
+mod tables;
 
 use fracepi_dsl::LoadedModel;
 use fracepi_runtime::Model;
@@ -23,7 +26,10 @@ fn model(source: &str) -> LoadedModel {
 }
 
 fn file(path: &str, settings: &[(&str, f64)]) -> LoadedModel {
-    let mut model = model(&std::fs::read_to_string(path).unwrap());
+    let load = |name: &str| std::fs::read(std::path::Path::new(path).with_file_name(name));
+    let mut model =
+        fracepi_dsl::compile_with_files(&std::fs::read_to_string(path).unwrap(), "Test", &load)
+            .unwrap();
     settings.iter().for_each(|&(name, value)| model.set(name, value).unwrap());
     model
 }

@@ -23,6 +23,13 @@ fn generated_code() {
 }
 
 #[test]
+fn generated_loops() {
+    let chain = model("index k in 1 to 150; param g = 2; X[k] -> X[k+1] : g*X[k]; X[k](0) = 1");
+    let rust = prettyplease::unparse(&syn::parse2(chain.to_rust().unwrap()).unwrap());
+    insta::assert_snapshot!(rust[rust.find("fn pattern").unwrap()..]);
+}
+
+#[test]
 fn errors() {
     let sources = [
         "D^a S = mu*(1-S) - beta S I",
@@ -36,6 +43,7 @@ fn errors() {
         "param beta\nD^0.9 S = -beta*S",
         "D^1 S = -S\nD^1 S = S\nS(0) = 1; S(0) = I(0); R(0) = t",
         "let x = y\nlet y = x\nparam p = q, q = p\ndS/dt = x + min(S)",
+        "dS/dt = I(0); S(0) = t",
         "# only a comment",
         "param g = 1, k = 2\nD^0.9 S₁ = −β·S₁\nD^0.9 I = S1*I − g*S1",
         "dy/dt = y²",
@@ -56,7 +64,12 @@ fn latex_and_dot() {
     let odd = model(
         "let λ_max = -(a - 2e-9)^2/(1 + N_0)*3; dx_/dt = if(t < 1 or not t > 2, sqrt(abs(λ_max)), -x_(t)) - -1",
     );
-    insta::assert_snapshot!([file("../models/sirc.fde", &[]), odd].map(both).concat());
+    insta::assert_snapshot!(
+        [file("../models/sirc.fde", &[]), odd].map(both).concat()
+            + &["age_seir", "staged"]
+                .map(|name| file(&format!("../models/{name}.fde"), &[]).to_latex())
+                .concat()
+    );
 }
 
 #[test]

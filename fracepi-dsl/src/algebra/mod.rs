@@ -10,9 +10,9 @@ pub(crate) use factor::Factoriser;
 pub(crate) use print::Printer;
 pub(crate) use terms::{Expander, Term};
 
-use fracepi_runtime::compiled::{Binary, Scalar, Unary};
-use rustc_hash::FxHashMap;
-use std::collections::BTreeMap;
+use fracepi_runtime::compiled::{Binary, Input, Scalar, Unary};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
 
 /// An expression. Its operands have smaller ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -40,12 +40,14 @@ pub(crate) enum Node {
     Slot(usize),
     State(usize),
     /// Sorted terms, none of them a sum.
-    Sum(Vec<(Id, Weight)>),
+    Sum(Arc<[(Id, Weight)]>),
     /// Sorted factors with whole exponents, none of them a product.
-    Product(Vec<(Id, i32)>),
+    Product(Arc<[(Id, i32)]>),
     Unary(Unary, Id),
     Binary(Binary, Id, Id),
     If(Id, Id, Id),
+    /// An input, read at a time.
+    Lookup(usize, Id),
 }
 
 impl Node {
@@ -54,7 +56,7 @@ impl Node {
             Self::Time | Self::Slot(_) | Self::State(_) => Vec::new(),
             Self::Sum(ref terms) => terms.iter().map(|term| term.0).collect(),
             Self::Product(ref factors) => factors.iter().map(|factor| factor.0).collect(),
-            Self::Unary(_, x) => vec![x],
+            Self::Unary(_, x) | Self::Lookup(_, x) => vec![x],
             Self::Binary(_, x, y) => vec![x, y],
             Self::If(condition, yes, no) => vec![condition, yes, no],
         }
@@ -74,15 +76,42 @@ pub(crate) struct Facts {
 pub(crate) struct Arena {
     nodes: Vec<(Node, Facts)>,
     ids: FxHashMap<Node, Id>,
+    inputs: Vec<Input>,
 }
 
-impl Arena {
-    pub fn new() -> Self {
-        let mut arena = Self { nodes: Vec::new(), ids: FxHashMap::default() };
-        for node in [Node::Product(Vec::new()), Node::Sum(Vec::new()), Node::Time] {
+fn quotient(factors: &[(Id, i32)], value: impl Fn(Id) -> f64) -> f64 {
+    let side = |sign: i32| {
+        let own = factors.iter().filter(|factor| factor.1.signum() == sign);
+        own.map(|&(factor, power)| value(factor).powi(power.abs())).product::<f64>()
+    };
+    side(1) / side(-1)
+}
+
+impl Default for Arena {
+    fn default() -> Self {
+        let mut arena = Self { nodes: Vec::new(), ids: FxHashMap::default(), inputs: Vec::new() };
+        for node in [Node::Product([].into()), Node::Sum([].into()), Node::Time] {
             arena.intern(node);
         }
         arena
+    }
+}
+
+impl Arena {
+    pub fn inputs(&self) -> &[Input] {
+        &self.inputs
+    }
+
+    pub fn add_input(&mut self, input: Input) -> usize {
+        self.inputs.push(input);
+        self.inputs.len() - 1
+    }
+
+    pub fn look_up(&mut self, input: usize, time: Id) -> Id {
+        match self.as_number(time) {
+            Some(time) => self.number(self.inputs[input].at(time)),
+            None => self.intern(Node::Lookup(input, time)),
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -150,37 +179,42 @@ impl Arena {
 
     pub fn factors(&self, id: Id) -> Vec<(Id, i32)> {
         match self.node(id) {
-            Node::Product(factors) => factors.clone(),
+            Node::Product(factors) => factors.to_vec(),
             _ => vec![(id, 1)],
         }
     }
 
     pub fn sum(&mut self, terms: impl IntoIterator<Item = (Id, f64)>) -> Id {
-        let mut weights = BTreeMap::new();
+        let mut weights = Vec::new();
         for (id, scale) in terms {
-            for (term, weight) in self.terms(id) {
-                let total: &mut f64 = weights.entry(term).or_default();
-                *total += scale * weight;
-                // Decimal weights such as 0.1 + 0.2 - 0.3 are meant to cancel.
-                if total.abs() < 2.0 * f64::EPSILON * (scale * weight).abs() {
-                    *total = 0.0;
+            match self.node(id) {
+                Node::Sum(terms) => {
+                    weights.extend(terms.iter().map(|&(term, weight)| (term, scale * weight.get())))
                 }
+                _ => weights.push((id, scale)),
             }
         }
-        let terms: Vec<_> = weights
-            .into_iter()
-            .filter(|term| term.1 != 0.0)
-            .map(|(id, w)| (id, Weight(w.to_bits())))
-            .collect();
-        match terms[..] {
-            [(only, weight)] if weight.get() == 1.0 => only,
-            _ => self.intern(Node::Sum(terms)),
+        weights.sort_by_key(|term| term.0);
+        weights.dedup_by(|(id, weight), (kept, total)| {
+            if id == kept {
+                *total += *weight;
+                // Decimal weights such as 0.1 + 0.2 - 0.3 are meant to cancel.
+                *total *= f64::from(total.abs() >= 2.0 * f64::EPSILON * weight.abs());
+            }
+            id == kept
+        });
+        weights.retain(|term| term.1 != 0.0);
+        match weights[..] {
+            [(only, 1.0)] => only,
+            _ => self.intern(Node::Sum(
+                weights.iter().map(|&(id, weight)| (id, Weight(weight.to_bits()))).collect(),
+            )),
         }
     }
 
     pub fn product(&mut self, factors: impl IntoIterator<Item = (Id, i32)>) -> Id {
         const LARGEST_EXPONENT: i32 = 1 << 14;
-        let (mut above, mut below, mut exponents) = (1.0, 1.0, BTreeMap::new());
+        let (mut above, mut below, mut exponents) = (1.0, 1.0, Vec::with_capacity(8));
         for (id, power) in factors {
             let (mut weight, mut rest) = self.weight_and_rest(id);
             // `-a - b` and `a + b` are one factor, so that they can cancel.
@@ -189,25 +223,32 @@ impl Arena {
                 (weight, rest) = (-weight, self.sum([(rest, -1.0)]));
             }
             *if power < 0 { &mut below } else { &mut above } *= weight.powi(power.abs());
-            for (factor, exponent) in self.factors(rest) {
-                *exponents.entry(factor).or_insert(0.0) += f64::from(exponent) * f64::from(power);
+            match self.node(rest) {
+                Node::Product(factors) => exponents.extend(
+                    factors.iter().map(|&(factor, own)| (factor, own.saturating_mul(power))),
+                ),
+                _ => exponents.push((rest, power)),
             }
         }
-        let mut factors = Vec::new();
-        for (factor, exponent) in exponents.into_iter().filter(|factor| factor.1 != 0.0) {
-            factors.push(if exponent.abs() <= f64::from(LARGEST_EXPONENT) {
-                (factor, exponent as i32)
-            } else {
-                let exponent = self.number(exponent);
-                (self.intern(Node::Binary(Binary::Pow, factor, exponent)), 1)
-            });
+        exponents.sort_unstable();
+        exponents.dedup_by(|(id, power), (kept, total)| {
+            *total = total.saturating_add(if id == kept { *power } else { 0 });
+            id == kept
+        });
+        exponents.retain(|factor| factor.1 != 0);
+        for factor in exponents
+            .iter_mut()
+            .filter(|factor| !(-LARGEST_EXPONENT..=LARGEST_EXPONENT).contains(&factor.1))
+        {
+            let exponent = self.number(factor.1.into());
+            *factor = (self.intern(Node::Binary(Binary::Pow, factor.0, exponent)), 1);
         }
-        factors.sort_unstable();
-        let rest = match factors[..] {
+        exponents.sort_unstable();
+        let rest = match exponents[..] {
             [(only, 1)] => only,
-            _ => self.intern(Node::Product(factors)),
+            _ => self.intern(Node::Product(exponents.into())),
         };
-        self.sum([(rest, above / below)])
+        if above / below == 1.0 { rest } else { self.sum([(rest, above / below)]) }
     }
 
     pub fn add(&mut self, a: Id, b: Id) -> Id {
@@ -259,12 +300,13 @@ impl Arena {
         match self.node(id).clone() {
             Node::Time | Node::Slot(_) | Node::State(_) => id,
             Node::Sum(terms) => {
-                self.sum(terms.into_iter().map(|(term, weight)| (operand(term), weight.get())))
+                self.sum(terms.iter().map(|&(term, weight)| (operand(term), weight.get())))
             }
             Node::Product(factors) => {
-                self.product(factors.into_iter().map(|(factor, power)| (operand(factor), power)))
+                self.product(factors.iter().map(|&(factor, power)| (operand(factor), power)))
             }
             Node::Unary(function, x) => self.unary(function, operand(x)),
+            Node::Lookup(input, x) => self.look_up(input, operand(x)),
             Node::Binary(function, x, y) => self.binary(function, operand(x), operand(y)),
             Node::If(condition, yes, no) => {
                 self.choose(operand(condition), operand(yes), operand(no))
@@ -274,13 +316,15 @@ impl Arena {
 
     /// Everything that `roots` are made of, operands first.
     pub fn reachable(&self, roots: &[Id]) -> Vec<Id> {
-        let (mut seen, mut pending) = (std::collections::BTreeSet::new(), roots.to_vec());
+        let (mut seen, mut pending) = (FxHashSet::default(), roots.to_vec());
         while let Some(id) = pending.pop() {
             if seen.insert(id) {
                 pending.extend(self.node(id).operands());
             }
         }
-        seen.into_iter().collect()
+        let mut ids: Vec<Id> = seen.into_iter().collect();
+        ids.sort_unstable();
+        ids
     }
 
     pub fn states_in(&self, id: Id) -> Vec<usize> {
@@ -303,6 +347,15 @@ impl Arena {
 
     /// The value of `root`, given that of each time, slot and state.
     pub fn evaluate(&self, root: Id, leaf: impl Fn(&Node) -> f64) -> f64 {
+        if let Some(number) = self.as_number(root) {
+            return number;
+        }
+        // Most are one product of names, which needs no table of shared parts.
+        if let Node::Product(factors) = self.node(root)
+            && self.facts(root).depth == 1
+        {
+            return quotient(factors, |factor| leaf(self.node(factor)));
+        }
         let mut values: FxHashMap<Id, f64> = FxHashMap::default();
         for id in self.reachable(&[root]) {
             let value = match self.node(id) {
@@ -310,16 +363,9 @@ impl Arena {
                 Node::Sum(terms) => {
                     terms.iter().fold(0.0, |sum, (term, weight)| sum + weight.get() * values[term])
                 }
-                Node::Product(factors) => {
-                    let side = |sign: i32| {
-                        factors
-                            .iter()
-                            .map(|(factor, power)| values[factor].powi((sign * power).max(0)))
-                            .product::<f64>()
-                    };
-                    side(1) / side(-1)
-                }
+                Node::Product(factors) => quotient(factors, |factor| values[&factor]),
                 Node::Unary(function, x) => values[x].unary(*function),
+                Node::Lookup(input, x) => self.inputs[*input].at(values[x]),
                 Node::Binary(function, x, y) => values[x].binary(*function, values[y]),
                 Node::If(condition, yes, no) => values[condition].choose(values[yes], values[no]),
             };

@@ -8,6 +8,25 @@ pub(crate) struct Printer<'a> {
     pub layout: &'a Layout,
 }
 
+/// An element's name as the language reads it: `N[0-4]` is written `N["0-4"]`.
+pub(crate) fn with_quoted_labels(name: &str) -> String {
+    let Some((stem, (labels, suffix))) =
+        name.split_once('[').and_then(|(stem, rest)| Some((stem, rest.split_once(']')?)))
+    else {
+        return name.into();
+    };
+    let written = |label: &str| {
+        let is_name = label.starts_with(char::is_alphabetic)
+            && label.chars().all(|c| c.is_alphanumeric() || c == '_');
+        if is_name || label.parse::<u64>().is_ok_and(|number| number.to_string() == label) {
+            label.into()
+        } else {
+            format!("\"{label}\"")
+        }
+    };
+    format!("{stem}[{}]{suffix}", labels.split(',').map(written).collect::<Vec<_>>().join(","))
+}
+
 impl Printer<'_> {
     pub fn print(&self, id: Id) -> String {
         // Shared parts can make the written form exponentially long.
@@ -82,8 +101,9 @@ impl Printer<'_> {
     fn factor(&self, id: Id) -> String {
         match *self.arena.node(id) {
             Node::Time => "t".into(),
-            Node::Slot(slot) => self.layout.slots[slot].name.to_string(),
-            Node::State(state) => self.layout.states[state].to_string(),
+            Node::Slot(slot) => with_quoted_labels(&self.layout.slots[slot].name),
+            Node::State(state) => with_quoted_labels(&self.layout.states[state]),
+            Node::Lookup(input, time) => format!("input{}({})", input + 1, self.print(time)),
             Node::Sum(_) | Node::Product(_) => format!("({})", self.print(id)),
             Node::Unary(Unary::Gamma, x) => format!("tgamma({})", self.print(x)),
             Node::Unary(function, x) => {

@@ -54,8 +54,8 @@ impl Expander {
         let expanded = match arena.node(id).clone() {
             Node::Sum(terms) => {
                 let terms: Vec<_> = terms
-                    .into_iter()
-                    .map(|(term, weight)| (self.expand(arena, term), weight.get()))
+                    .iter()
+                    .map(|&(term, weight)| (self.expand(arena, term), weight.get()))
                     .collect();
                 arena.sum(terms)
             }

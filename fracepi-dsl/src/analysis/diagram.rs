@@ -34,7 +34,7 @@ pub(crate) fn dot(definition: &mut Definition, overrides: &[Option<f64>]) -> Str
             }
         }
     }
-    // Names are identifiers and labels are formulas, so neither can hold a quote.
+    // No name can hold a quote or a backslash, so only the quotes of a formula need escaping.
     let mut text = String::from("digraph {\n  rankdir=LR\n  node [shape=box, style=rounded]\n");
     text.extend(definition.layout.states.iter().map(|name| format!("  \"{name}\"\n")));
     for (k, (ends, terms)) in edges.into_iter().enumerate() {
@@ -48,8 +48,9 @@ pub(crate) fn dot(definition: &mut Definition, overrides: &[Option<f64>]) -> Str
             if ends.contains(&None) {
                 text += &format!("  \"outside {k}\" [shape=point]\n");
             }
-            let label =
-                Printer { arena: &definition.arena, layout: &definition.layout }.print(rate);
+            let label = Printer { arena: &definition.arena, layout: &definition.layout }
+                .print(rate)
+                .replace('"', "\\\"");
             text += &format!("  \"{from}\" -> \"{to}\" [label=\"{label}\"]\n");
         }
     }

@@ -209,8 +209,41 @@ fn without_leading_minus(arena: &mut Arena, id: Id) -> Id {
     arena.sum([(product, -weight)])
 }
 
+/// Tests at arbitrary values, which spares a full contact matrix the symbolic elimination.
+fn has_rank_above_two(arena: &Arena, k: &Matrix) -> bool {
+    // Not linear in the slot, or a matrix of consecutive slots would have a low rank.
+    let arbitrary = |leaf: &Node| {
+        if let Node::Slot(slot) = *leaf { 0.3 + 0.2 * (slot as f64).powi(2).sin() } else { 0.0 }
+    };
+    let mut rows: Vec<Vec<f64>> = k
+        .iter()
+        .map(|row| row.iter().map(|&entry| arena.evaluate(entry, arbitrary)).collect())
+        .collect();
+    (0..3).all(|_| {
+        let entries = (0..k.len()).flat_map(|row| (0..k.len()).map(move |column| (row, column)));
+        let Some((row, column)) = entries
+            .filter(|&(row, column)| rows[row][column].is_normal())
+            .max_by(|a, b| rows[a.0][a.1].abs().total_cmp(&rows[b.0][b.1].abs()))
+        else {
+            return false;
+        };
+        let pivot = rows[row].clone();
+        for row in &mut rows {
+            let factor = row[column] / pivot[column];
+            for (entry, above) in row.iter_mut().zip(&pivot) {
+                let rest = *entry - factor * above;
+                *entry = if rest.abs() > 1e-8 * entry.abs() { rest } else { 0.0 };
+            }
+        }
+        true
+    })
+}
+
 fn block_radius(algebra: &mut Factoriser, k: Matrix) -> Option<Id> {
     let n = k.len();
+    if has_rank_above_two(algebra.arena, &k) {
+        return None;
+    }
     let trace = algebra.arena.sum((0..n).map(|i| (k[i][i], 1.0)));
     let trace = algebra.factor(trace)?;
     let rank = eliminate(algebra, &mut k.clone(), n)?;

@@ -4,8 +4,8 @@
 //! it. A state is infected if it lies on a cycle of gains with at least one such step, or must be
 //! zero for those that do to stay at zero.
 
-use super::{Ledger, net_values, reach};
-use crate::algebra::{Arena, Id, ZERO};
+use super::{Ledger, Posting, net_values, reach};
+use crate::algebra::{Arena, Id, Printer, ZERO};
 use crate::diagnostic::{Code, Diagnostic, Severity};
 use crate::resolve::Definition;
 
@@ -15,6 +15,8 @@ pub(crate) struct Infections {
     pub rates: Vec<Id>,
     /// The request for an `infected` line, if the equations leave it open.
     pub doubt: Option<Diagnostic>,
+    /// Terms that the rules may have put on the wrong side.
+    pub caveats: Vec<String>,
 }
 
 struct Gain {
@@ -70,9 +72,66 @@ pub(crate) fn infer_infections(definition: &mut Definition) -> Infections {
         rates[state].push((definition.states[state].marked, 1.0));
     }
     Infections {
+        caveats: if has_marks { Vec::new() } else { caveats(definition, &ledger, &gains) },
         rates: rates.into_iter().map(|terms| definition.arena.sum(terms)).collect(),
         doubt,
     }
+}
+
+/// Treatment can look like a contact, and a contact with `1 - I` for `S` like a transition.
+fn caveats(definition: &Definition, ledger: &Ledger, gains: &[Gain]) -> Vec<String> {
+    let Definition { arena, layout, .. } = definition;
+    let is_infected = |state: usize| layout.infected.contains(&state);
+    let losers = |gain: &Gain| -> Vec<usize> {
+        net_values(&ledger.postings[&gain.monomial])
+            .into_iter()
+            .filter(|net| net.1 < 0.0)
+            .map(|net| net.0)
+            .collect()
+    };
+    let treatment = gains
+        .iter()
+        .filter(|gain| is_infected(gain.state) && is_new(gain, is_infected))
+        .find(|gain| {
+            let losers = losers(gain);
+            !losers.is_empty() && losers.into_iter().all(is_infected)
+        });
+    let is_crowded = |gain: &&Gain| {
+        let pair = |monomial: &Id| {
+            let factors = arena.factors(*monomial);
+            factors.len() == 2
+                && factors.contains(&(gain.monomial, 1))
+                && arena.states_in(*monomial).contains(&gain.state)
+        };
+        let only_this_loses = |postings: &[Posting]| {
+            postings.iter().all(|posting| posting.state == gain.state && posting.value < 0.0)
+        };
+        let (own, others): (Vec<&Posting>, Vec<_>) =
+            ledger.postings[&gain.monomial].iter().partition(|posting| posting.state == gain.state);
+        let is_transfer =
+            others.iter().any(|loss| own.iter().any(|gain| gain.term.rate == loss.term.rate));
+        !is_transfer
+            && ledger
+                .postings
+                .iter()
+                .any(|(monomial, postings)| only_this_loses(postings) && pair(monomial))
+    };
+    let mut linear = gains.iter().filter(|gain| {
+        is_infected(gain.state)
+            && matches!(gain.needs[..], [source] if is_infected(source) && source != gain.state)
+    });
+    let describe = |gain: &Gain, role: &str| {
+        let term = Printer { arena, layout }.print(gain.monomial);
+        format!(
+            "{}'s gain in {term} counts as {role}: `infection(...)` can mark the true contacts",
+            layout.states[gain.state]
+        )
+    };
+    treatment
+        .map(|gain| describe(gain, "new infection"))
+        .into_iter()
+        .chain(linear.find(is_crowded).map(|gain| describe(gain, "a transition")))
+        .collect()
 }
 
 /// Whether a gain needs both an infected and an uninfected state.

@@ -1,6 +1,6 @@
 //! Finds the mistakes that published models contain, in the multiplied-out equations.
 
-use super::transfers::{Transfer, transfers};
+use super::transfers::Transfer;
 use super::{Ledger, net_values};
 use crate::algebra::{Expander, Id, Node, Printer};
 use crate::diagnostic::{Code, Diagnostic, Severity};
@@ -9,18 +9,21 @@ use crate::resolve::Definition;
 use crate::syntax::Span;
 use fracepi_runtime::compiled::Short;
 
-pub(crate) fn lints(definition: &mut Definition, overrides: &[Option<f64>]) -> Vec<Diagnostic> {
-    let ledger = Ledger::new(definition, overrides, |state| state.rhs);
-    let transfers = transfers(definition, &ledger);
+pub(super) fn lints(
+    definition: &mut Definition,
+    overrides: &[Option<f64>],
+    ledger: &Ledger,
+    transfers: &[Transfer],
+) -> Vec<Diagnostic> {
     let mut linter = Linter {
         values: definition.values(overrides),
         definition,
-        ledger: &ledger,
+        ledger,
         expander: Expander::default(),
         found: Vec::new(),
     };
     linter.unmatched_terms();
-    linter.transfers(&transfers);
+    linter.transfers(transfers);
     linter.start();
     for (name, span) in linter.definition.unused.clone() {
         linter.warn(

@@ -12,14 +12,26 @@ mod transfers;
 pub(crate) use diagram::dot;
 pub(crate) use formula::r0_formula;
 pub(crate) use infection::{Infections, infer_infections};
-pub(crate) use lints::lints;
-pub(crate) use proofs::proofs;
+
 pub(crate) use signals::signals;
 pub(crate) use split::split;
 
 use crate::algebra::{Arena, Expander, Id, Node, Term};
 use crate::resolve::Definition;
 use std::collections::BTreeMap;
+
+/// The warnings of the lints, and the statements that could be proved.
+pub(crate) fn review(
+    definition: &mut Definition,
+    overrides: &[Option<f64>],
+) -> (Vec<crate::Diagnostic>, Vec<String>) {
+    let ledger = Ledger::new(definition, overrides, |state| state.rhs);
+    let transfers = transfers::transfers(definition, &ledger);
+    (
+        lints::lints(definition, overrides, &ledger, &transfers),
+        proofs::proofs(definition, overrides, &ledger, &transfers),
+    )
+}
 
 /// A term of one state's equation.
 #[derive(Clone, Copy)]

@@ -1,17 +1,21 @@
 //! What can be proved of a model: that its states stay non-negative, and the law of each total.
 
-use super::transfers::transfers;
+use super::transfers::Transfer;
 use super::{Ledger, reach};
 use crate::algebra::{Arena, Expander, Factoriser, Id, Node, Printer, ZERO};
 use crate::resolve::Definition;
 use fracepi_runtime::compiled::{Binary, Unary};
 use rustc_hash::FxHashMap;
 
-pub(crate) fn proofs(definition: &mut Definition, overrides: &[Option<f64>]) -> Vec<String> {
-    let ledger = Ledger::new(definition, overrides, |state| state.rhs);
+pub(super) fn proofs(
+    definition: &mut Definition,
+    overrides: &[Option<f64>],
+    ledger: &Ledger,
+    transfers: &[Transfer],
+) -> Vec<String> {
     let n = definition.states.len();
     let mut links = vec![Vec::new(); n];
-    for (from, to) in transfers(definition, &ledger).iter().flat_map(|transfer| transfer.pairs()) {
+    for (from, to) in transfers.iter().flat_map(|transfer| transfer.pairs()) {
         links[from].push(to);
         links[to].push(from);
     }
@@ -29,11 +33,20 @@ pub(crate) fn proofs(definition: &mut Definition, overrides: &[Option<f64>]) -> 
         }
     }
     let has_values = definition.values(overrides).iter().all(|value| !value.is_nan());
-    let positivity = (has_values && stays_non_negative(definition, &ledger))
+    let positivity = (has_values && stays_non_negative(definition, ledger))
         .then(|| "no state turns negative".to_string());
+    let laws: Vec<String> =
+        populations.iter().filter_map(|members| law(definition, members, &ledger.values)).collect();
+    let without_labels = |law: &str| law.split(['[', ']']).step_by(2).collect::<String>();
+    let condense = |alike: &[String]| match alike {
+        [first, _, _, ..] if first.contains('[') => {
+            vec![format!("{first}, and likewise for {} more groups", alike.len() - 1)]
+        }
+        _ => alike.to_vec(),
+    };
     positivity
         .into_iter()
-        .chain(populations.iter().filter_map(|members| law(definition, members, &ledger.values)))
+        .chain(laws.chunk_by(|a, b| without_labels(a) == without_labels(b)).flat_map(condense))
         .collect()
 }
 
@@ -96,6 +109,10 @@ fn bounds(arena: &Arena, root: Id, values: &[f64]) -> (f64, f64) {
             Node::Unary(Unary::Exp, x) => (known[x].0.exp(), known[x].1.exp()),
             Node::Unary(Unary::Tanh, x) => (known[x].0.tanh(), known[x].1.tanh()),
             Node::Unary(Unary::Sin | Unary::Cos, _) => (-1.0, 1.0),
+            Node::Lookup(input, _) => arena.inputs()[*input]
+                .rows
+                .iter()
+                .fold((ANY.1, ANY.0), |(low, high), row| (low.min(row[1]), high.max(row[1]))),
             Node::Binary(Binary::Less | Binary::LessOrEqual | Binary::Equal, ..) => (0.0, 1.0),
             Node::Binary(Binary::Pow, base, _) if known[base].0 >= 0.0 => POSITIVE,
             Node::Binary(Binary::Max, x, y) => {
@@ -114,7 +131,8 @@ fn bounds(arena: &Arena, root: Id, values: &[f64]) -> (f64, f64) {
 /// The equation of the members' sum, if they share an order and it is short.
 fn law(definition: &mut Definition, members: &[usize], values: &[f64]) -> Option<String> {
     const LONGEST: usize = 60;
-    let Definition { arena, layout, states, observables, .. } = definition;
+    let Definition { arena, layout, states, observables, parameters, compartments, lets, .. } =
+        definition;
     let order = states[members[0]].order;
     if members.iter().any(|&member| {
         arena.value_at_start(states[member].order, values) != arena.value_at_start(order, values)
@@ -154,24 +172,21 @@ fn law(definition: &mut Definition, members: &[usize], values: &[f64]) -> Option
         .filter(|&factored| arena.facts(factored).size <= arena.facts(rhs).size)
         .unwrap_or(rhs);
     let is_taken = |name: &str| {
-        layout
-            .states
-            .iter()
-            .chain(layout.observables.iter())
-            .chain(layout.slots.iter().map(|slot| &slot.name))
-            .any(|other| other == name)
+        parameters.iter().chain(&*compartments).chain(&*lets).any(|family| family.name == name)
     };
     let own_name =
         observables.iter().position(|&id| id == sum).map(|k| layout.observables[k].to_string());
     let name = own_name
         .or_else(|| ["N", "Total"].into_iter().find(|name| !is_taken(name)).map(String::from))?;
-    let mut layout = layout.clone();
-    layout.states.to_mut().push(name.clone().into());
-    let printer = Printer { arena, layout: &layout };
-    Some(format!(
+    // The total is printed as one more state.
+    layout.states.push(name.clone());
+    let printer = Printer { arena, layout };
+    let law = format!(
         "D^{} {name} = {}, where {name} = {}",
         printer.operand(order),
         printer.print(factored),
         printer.print(sum)
-    ))
+    );
+    layout.states.pop();
+    Some(law)
 }

@@ -5,7 +5,7 @@
 //! parameters decide only where a term goes, so the split equals `f` at any values.
 
 use super::{Ledger, Posting, net_values};
-use crate::algebra::{Arena, Id, Node, Term, ZERO};
+use crate::algebra::{Arena, Expander, Id, Node, Term, ZERO};
 use crate::resolve::Definition;
 use fracepi_runtime::compiled::Binary;
 use std::collections::BTreeMap;
@@ -48,8 +48,20 @@ pub(crate) fn split(definition: &mut Definition) -> Split {
     }
     Split {
         explicit: explicit.into_iter().map(|terms| arena.sum(terms)).collect(),
-        implicit: implicit.into_iter().map(|(entry, terms)| (entry, arena.sum(terms))).collect(),
+        implicit: implicit
+            .into_iter()
+            .map(|(entry, terms)| (entry, shortest_sum(arena, terms)))
+            .collect(),
     }
+}
+
+/// Opens the brackets where that lets terms cancel, as in `p*x + (1 - p)*x`.
+fn shortest_sum(arena: &mut Arena, terms: Vec<(Id, f64)>) -> Id {
+    const LONGEST_TRIED: usize = 60;
+    let sum = arena.sum(terms);
+    let is_short = arena.facts(sum).size <= LONGEST_TRIED;
+    let opened = if is_short { Expander::opening_all().expand(arena, sum) } else { sum };
+    if arena.terms(opened).len() < arena.terms(sum).len() { opened } else { sum }
 }
 
 /// Gives each posting of one monomial its column of `M`, or `None` for `b`.

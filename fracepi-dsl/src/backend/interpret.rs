@@ -2,7 +2,7 @@
 
 use super::Equations;
 use super::program::{Operand, Operation, Tape};
-use fracepi_runtime::compiled::{Kernel, Kernels, Scalar};
+use fracepi_runtime::compiled::{Input, Kernel, Kernels, Scalar, registers};
 
 #[inline(always)]
 fn fetch<T: Scalar>(operand: Operand, constants: &[f64], t: &T, inputs: &[T], results: &[T]) -> T {
@@ -17,10 +17,16 @@ fn fetch<T: Scalar>(operand: Operand, constants: &[f64], t: &T, inputs: &[T], re
 
 impl Tape {
     #[inline(always)]
-    fn run<T: Scalar>(&self, k: &[f64], t: T, y: &[T], out: &mut [T], results: &mut Vec<T>) {
-        if results.len() < self.operations.len() {
-            results.resize(self.operations.len(), t);
-        }
+    fn run<T: Scalar>(
+        &self,
+        inputs: &[Input],
+        k: &[f64],
+        t: T,
+        y: &[T],
+        out: &mut [T],
+        store: &mut Vec<T>,
+    ) {
+        let results = registers(store, self.operations.len());
         for (index, &operation) in self.operations.iter().enumerate() {
             // A macro, since a closure would be compiled without the caller's vector instructions.
             macro_rules! get {
@@ -34,6 +40,7 @@ impl Tape {
                 Operation::Multiply(a, b) => get!(a) * get!(b),
                 Operation::Divide(a, b) => get!(a) / get!(b),
                 Operation::Negate(a) => -get!(a),
+                Operation::Lookup(input, a) => get!(a).look_up(&inputs[input]),
                 Operation::Unary(function, a) => get!(a).unary(function),
                 Operation::Binary(function, a, b) => get!(a).binary(function, get!(b)),
                 Operation::Select(condition, yes, no) => {
@@ -49,13 +56,13 @@ impl Tape {
 
 impl Kernels for Equations {
     fn pattern(&self, kernel: Kernel) -> Vec<(usize, usize)> {
-        self.of(kernel).pattern.clone()
+        self.compiled(kernel).pattern.clone()
     }
 
     fn constants(&self, kernel: Kernel, slots: &[f64]) -> Vec<f64> {
-        let setup = &self.of(kernel).program.setup;
+        let setup = &self.compiled(kernel).program.setup;
         let mut constants = vec![0.0; setup.outputs.len()];
-        setup.run(&[], 0.0, slots, &mut constants, &mut Vec::new());
+        setup.run(&self.definition.layout.inputs, &[], 0.0, slots, &mut constants, &mut Vec::new());
         constants
     }
 
@@ -69,6 +76,13 @@ impl Kernels for Equations {
         out: &mut [T],
         registers: &mut Vec<T>,
     ) {
-        self.of(kernel).program.body.run(k, t, y, out, registers);
+        self.compiled(kernel).program.body.run(
+            &self.definition.layout.inputs,
+            k,
+            t,
+            y,
+            out,
+            registers,
+        );
     }
 }

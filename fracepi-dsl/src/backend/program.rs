@@ -27,12 +27,30 @@ pub(super) enum Operation {
     Unary(Unary, Operand),
     Binary(Binary, Operand, Operand),
     Select(Operand, Operand, Operand),
+    Lookup(usize, Operand),
 }
 
 impl Operation {
+    /// The same operation on other operands.
+    pub fn map(self, mut change: impl FnMut(Operand) -> Operand) -> Self {
+        match self {
+            Self::Add(x, y) => Self::Add(change(x), change(y)),
+            Self::Subtract(x, y) => Self::Subtract(change(x), change(y)),
+            Self::Multiply(x, y) => Self::Multiply(change(x), change(y)),
+            Self::Divide(x, y) => Self::Divide(change(x), change(y)),
+            Self::Negate(x) => Self::Negate(change(x)),
+            Self::Unary(function, x) => Self::Unary(function, change(x)),
+            Self::Binary(function, x, y) => Self::Binary(function, change(x), change(y)),
+            Self::Select(condition, yes, no) => {
+                Self::Select(change(condition), change(yes), change(no))
+            }
+            Self::Lookup(input, x) => Self::Lookup(input, change(x)),
+        }
+    }
+
     pub fn operands(self) -> Vec<Operand> {
         match self {
-            Self::Negate(x) | Self::Unary(_, x) => vec![x],
+            Self::Negate(x) | Self::Unary(_, x) | Self::Lookup(_, x) => vec![x],
             Self::Add(x, y)
             | Self::Subtract(x, y)
             | Self::Multiply(x, y)
@@ -61,12 +79,10 @@ impl Program {
         let (body, constants) = Builder::build(arena, outputs, true);
         Self { setup: Builder::build(arena, &constants, false).0, body }
     }
-}
 
-impl Tape {
-    /// One tape from the slots to an expression of them.
-    pub fn of_slots(arena: &mut Arena, output: Id) -> Self {
-        Builder::build(arena, &[output], false).0
+    /// A program whose constants are the outputs themselves, which must read only slots.
+    pub fn of_slots(arena: &mut Arena, outputs: &[Id]) -> Self {
+        Self { setup: Builder::build(arena, outputs, false).0, body: Tape::default() }
     }
 }
 
@@ -117,6 +133,10 @@ impl Builder<'_> {
             Node::Unary(function, x) => {
                 let x = self.lower(x);
                 self.emit(Operation::Unary(function, x))
+            }
+            Node::Lookup(input, x) => {
+                let x = self.lower(x);
+                self.emit(Operation::Lookup(input, x))
             }
             Node::Binary(function, x, y) => {
                 let [x, y] = [x, y].map(|operand| self.lower(operand));

@@ -122,7 +122,7 @@ pub struct RunArguments {
     #[command(flatten)]
     pub options: MethodOptions,
     /// States and `let`s to output [default: all states]
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    #[arg(long, value_name = "NAMES")]
     pub show: Vec<String>,
     /// Run once per value, as in a=1,0.9,0.8 or beta=50:150:11. Repeat for a grid
     #[arg(long, value_name = "NAME=VALUES", value_parser = variation)]
@@ -258,12 +258,18 @@ fn basis(text: &str) -> Result<Basis, String> {
     }
 }
 
+/// The names in a list. A comma inside square brackets belongs to its name.
+pub fn names(list: &str) -> Vec<String> {
+    let mut is_inside = false;
+    let is_between = |c: char| {
+        is_inside = c == '[' || (is_inside && c != ']');
+        c == ',' && !is_inside
+    };
+    list.split(is_between).map(|name| name.trim().into()).collect()
+}
+
 fn pair(text: &str) -> Result<[String; 2], String> {
-    text.split(',')
-        .map(String::from)
-        .collect::<Vec<_>>()
-        .try_into()
-        .map_err(|_| "give two names, as in S,I".into())
+    names(text).try_into().map_err(|_| "give two names, as in S,I".into())
 }
 
 fn picture(text: &str) -> Result<PathBuf, String> {

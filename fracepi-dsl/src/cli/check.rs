@@ -30,7 +30,7 @@ pub fn check(arguments: &CheckArguments) -> Outcome {
 
 fn check_one(path: &Path, arguments: &CheckArguments) -> Outcome {
     let source = Source::read(path)?;
-    let (checked, diagnostics) = match fracepi_dsl::compile(&source.text, &source.stem) {
+    let (checked, diagnostics) = match source.compile() {
         Ok(mut model) => {
             apply(&mut model, &arguments.settings.set)?;
             let mut report = model.check();
@@ -66,7 +66,7 @@ fn summary(model: &LoadedModel, report: &Report, missing: &[Diagnostic]) -> Stri
     let states = model.state_names();
     let mut rows = Vec::new();
     let mut row = |label: &str, text: String| rows.push(vec![label.to_string(), text]);
-    row("states", states.join(", "));
+    row("states", output::listed(&states));
     if !missing.is_empty() {
         row(
             "no value yet",
@@ -84,16 +84,17 @@ fn summary(model: &LoadedModel, report: &Report, missing: &[Diagnostic]) -> Stri
                 .into(),
         );
     } else {
-        row("infected", report.infected.join(", "));
+        row("infected", output::listed(&report.infected));
         if let Some(values) = &report.disease_free {
             row(
                 "disease-free",
-                states
-                    .iter()
-                    .zip(values)
-                    .map(|(state, &value)| format!("{state} = {}", Short(value)))
-                    .collect::<Vec<_>>()
-                    .join(", "),
+                output::listed(
+                    &states
+                        .iter()
+                        .zip(values)
+                        .map(|(state, &value)| format!("{state} = {}", Short(value)))
+                        .collect::<Vec<_>>(),
+                ),
             );
         }
         row(
@@ -109,6 +110,7 @@ fn summary(model: &LoadedModel, report: &Report, missing: &[Diagnostic]) -> Stri
         if report.r0.is_some() || report.r0_formula.is_some() {
             let timing = if report.varies_in_time { ", with rates taken at t = 0" } else { "" };
             row("", format!("by the next-generation matrix at the disease-free state{timing}"));
+            report.caveats.iter().for_each(|caveat| row("", caveat.clone()));
         }
     }
     for (k, statement) in report.proved.iter().enumerate() {
@@ -144,6 +146,7 @@ fn print_json(
         "r0": r0.map(|report| json!({"value": report.r0, "formula": report.r0_formula})),
         "diagnostics": diagnostics,
         "proved": report.map(|report| &report.proved),
+    "caveats": report.map(|report| &report.caveats),
     });
     output::print(&format!("{object}\n"))
 }

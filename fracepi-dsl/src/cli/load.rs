@@ -2,15 +2,24 @@
 
 use crate::arguments::ModelArguments;
 use crate::{Fault, Outcome, library, output};
-use fracepi_dsl::{Diagnostic, LoadedModel, MOST_BYTES};
+use fracepi_dsl::{Diagnostic, LoadedModel, MOST_FILE_BYTES};
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub struct Source {
     /// What messages call it.
     pub label: String,
     pub stem: String,
     pub text: String,
+    /// Where the files that it loads are.
+    pub folder: PathBuf,
+}
+
+/// Reads enough of a file that the compiler can tell that it is too large.
+pub fn bytes(reader: io::Result<impl Read>) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    reader?.take(MOST_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
 impl Source {
@@ -25,18 +34,20 @@ impl Source {
         } else {
             std::fs::File::open(path).map(|file| Box::new(file) as _)
         };
-        let mut bytes = Vec::new();
-        // UTF-16 takes two bytes for each that the compiler counts.
-        match reader
-            .and_then(|reader| reader.take(2 * MOST_BYTES as u64 + 4).read_to_end(&mut bytes))
-        {
-            Ok(_) => Ok(Self { label, stem, text: fracepi_dsl::decode(&bytes) }),
+        let folder = path.parent().unwrap_or(path).into();
+        match bytes(reader) {
+            Ok(bytes) => Ok(Self { label, stem, folder, text: fracepi_dsl::decode(&bytes) }),
             Err(error) if error.kind() == io::ErrorKind::NotFound => Err(Fault::Failed(format!(
                 "`{label}` is neither a file nor a built-in model ({})",
                 library::names()
             ))),
             Err(error) => Err(Fault::Failed(format!("cannot read {label}: {}", error.kind()))),
         }
+    }
+
+    pub fn compile(&self) -> Result<LoadedModel, Vec<Diagnostic>> {
+        let load = |name: &str| bytes(std::fs::File::open(self.folder.join(name)));
+        fracepi_dsl::compile_with_files(&self.text, &self.stem, &load)
     }
 
     pub fn show(&self, diagnostics: &[Diagnostic]) {
@@ -73,8 +84,7 @@ pub fn apply(model: &mut LoadedModel, settings: &[(String, f64)]) -> Outcome {
 
 pub fn load(arguments: &ModelArguments) -> Outcome<(Source, LoadedModel)> {
     let source = Source::read(&arguments.model)?;
-    let mut model = fracepi_dsl::compile(&source.text, &source.stem)
-        .map_err(|errors| source.refuse(&errors))?;
+    let mut model = source.compile().map_err(|errors| source.refuse(&errors))?;
     apply(&mut model, &arguments.settings.set)?;
     Ok((source, model))
 }

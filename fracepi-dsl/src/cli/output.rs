@@ -52,6 +52,44 @@ pub fn save(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -
     })
 }
 
+/// The shortest digits that read back as `value`.
+pub fn exact(value: f64) -> String {
+    if value == 0.0 || (1e-5..1e16).contains(&value.abs()) {
+        format!("{value}")
+    } else {
+        format!("{value:e}")
+    }
+}
+
+pub fn csv_row(
+    out: &mut dyn Write,
+    cells: impl IntoIterator<Item = impl AsRef<str>>,
+) -> io::Result<()> {
+    let quoted = |cell: &str| {
+        if cell.contains([',', '"', '\n']) {
+            format!("\"{}\"", cell.replace('"', "\"\""))
+        } else {
+            cell.into()
+        }
+    };
+    writeln!(
+        out,
+        "{}",
+        cells.into_iter().map(|cell| quoted(cell.as_ref())).collect::<Vec<_>>().join(",")
+    )
+}
+
+/// Items between commas. Of a family with many elements, only the first two and the last are shown.
+pub fn listed(items: &[String]) -> String {
+    let shorten = |family: &[String]| match family {
+        [first, second, _, _, .., last] => format!("{first}, {second}, …, {last}"),
+        _ => family.join(", "),
+    };
+    let is_kin =
+        |a: &String, b: &String| a.contains('[') && a.split('[').next() == b.split('[').next();
+    items.chunk_by(is_kin).map(shorten).collect::<Vec<_>>().join(", ")
+}
+
 /// Lines of left-aligned columns.
 pub fn table(rows: &[Vec<String>]) -> String {
     let width =

@@ -1,6 +1,6 @@
 //! Presents solutions: as rows, as a summary, and as the data of a figure.
 
-use crate::arguments::{RunArguments, evenly};
+use crate::arguments::{RunArguments, evenly, names};
 use crate::plot::{Figure, Panel};
 use crate::{Fault, Outcome, output};
 use fracepi_dsl::LoadedModel;
@@ -27,20 +27,30 @@ pub fn label(settings: &[(String, f64)]) -> String {
         .join(", ")
 }
 
-/// The position of each name among the states, followed by the `let`s.
-pub fn columns(model: &LoadedModel, names: &[String]) -> Outcome<Vec<usize>> {
-    let known = [model.state_names(), model.system()?.observable_names()].concat();
-    let find = |name: &String| {
-        let wanted = fracepi_dsl::canonical_name(name.trim());
-        let position = known.iter().position(|other| *other == wanted);
-        position.ok_or_else(|| {
-            Fault::Failed(format!(
-                "`{name}` is neither a state nor a `let`: the model has {}",
-                known.join(", ")
-            ))
-        })
-    };
-    names.iter().map(find).collect()
+/// Some states and `let`s.
+pub struct Shown {
+    pub names: Vec<String>,
+    /// The position of each among the states, followed by the `let`s.
+    pub columns: Vec<usize>,
+}
+
+impl Shown {
+    /// What these comma-separated `lists` name, or every state if there is none.
+    pub fn new(model: &LoadedModel, lists: &[String]) -> Outcome<Self> {
+        let (states, known) = (model.state_names().len(), model.output_names());
+        let mut columns: Vec<usize> = (0..if lists.is_empty() { states } else { 0 }).collect();
+        for name in lists.iter().flat_map(|list| names(list)) {
+            let found = model.outputs_named(&name);
+            if found.is_empty() {
+                let known = output::listed(&known);
+                return Err(Fault::Failed(format!(
+                    "`{name}` is neither a state nor a `let`: the model has {known}"
+                )));
+            }
+            columns.extend(found);
+        }
+        Ok(Self { names: columns.iter().map(|&column| known[column].clone()).collect(), columns })
+    }
 }
 
 /// Picks columns from a state and the `let`s that follow from it.
@@ -57,7 +67,9 @@ impl<'a> Reader<'a> {
     }
 
     fn read(&mut self, t: f64, state: &[f64], values: &mut [f64]) {
-        self.system.observables(t, state, &mut self.observables);
+        if self.columns.iter().any(|&column| column >= state.len()) {
+            self.system.observables(t, state, &mut self.observables);
+        }
         for (value, &column) in values.iter_mut().zip(self.columns) {
             *value = state
                 .get(column)
@@ -69,7 +81,7 @@ impl<'a> Reader<'a> {
 
 impl Run {
     /// The columns at each of `times`, row after row.
-    fn sample(&self, names: &[String], columns: &[usize], times: &[f64]) -> Outcome<Vec<f64>> {
+    fn sample(&self, Shown { names, columns }: &Shown, times: &[f64]) -> Outcome<Vec<f64>> {
         const MOST_NUMBERS: usize = 100_000_000;
         if times.len() * columns.len() > MOST_NUMBERS {
             return Err(Fault::Usage(format!(
@@ -91,19 +103,15 @@ impl Run {
         Ok(values)
     }
 
-    pub fn summary(
-        &self,
-        names: &[String],
-        columns: &[usize],
-        lists_times: bool,
-    ) -> Outcome<String> {
+    pub fn summary(&self, shown: &Shown, lists_times: bool) -> Outcome<String> {
+        let Shown { names, columns } = shown;
         let (mut reader, end) = (Reader::new(self, columns)?, self.solution.end());
         let peaks =
             self.solution.peaks(columns.len(), |t, state, values| reader.read(t, state, values));
         let mut times = if lists_times { self.times.clone() } else { Vec::new() };
         times.retain(|&t| t != end);
         times.push(end);
-        let values = self.sample(names, columns, &times)?;
+        let values = self.sample(shown, &times)?;
         let heading =
             |&t: &f64| if t == end { "final".into() } else { format!("t = {}", Short(t)) };
         let mut rows = vec![
@@ -147,13 +155,13 @@ pub struct Rows<'a> {
 }
 
 impl<'a> Rows<'a> {
-    pub fn new(runs: &'a [Run], names: &'a [String], columns: &[usize]) -> Outcome<Self> {
+    pub fn new(runs: &'a [Run], shown: &'a Shown) -> Outcome<Self> {
         let varied = runs[0].settings.iter().map(|setting| setting.0.as_str());
         Ok(Self {
-            header: varied.chain(["t"]).chain(names.iter().map(|name| name.trim())).collect(),
+            header: varied.chain(["t"]).chain(shown.names.iter().map(String::as_str)).collect(),
             runs: runs
                 .iter()
-                .map(|run| Ok((run, run.sample(names, columns, &run.times)?)))
+                .map(|run| Ok((run, run.sample(shown, &run.times)?)))
                 .collect::<Outcome<_>>()?,
         })
     }
@@ -172,19 +180,9 @@ impl<'a> Rows<'a> {
         })
     }
 
-    /// Names are identifiers, so no cell needs quoting.
     pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        writeln!(out, "{}", self.header.join(","))?;
-        let exact = |value: &f64| {
-            if *value == 0.0 || (1e-5..1e16).contains(&value.abs()) {
-                format!("{value}")
-            } else {
-                format!("{value:e}")
-            }
-        };
-        self.rows().try_for_each(|row| {
-            writeln!(out, "{}", row.iter().map(exact).collect::<Vec<_>>().join(","))
-        })
+        output::csv_row(out, &self.header)?;
+        self.rows().try_for_each(|row| output::csv_row(out, row.into_iter().map(output::exact)))
     }
 
     /// One array per column of the CSV.
@@ -203,9 +201,37 @@ impl<'a> Rows<'a> {
     }
 }
 
-pub fn figure(runs: &[Run], shown: &[String], arguments: &RunArguments) -> Outcome<Figure> {
-    let names = arguments.phase.as_ref().map_or(shown, |pair| pair);
-    let columns = columns(&runs[0].model, names)?;
+/// Draws the elements of each family in one panel, if all the families have the same labels.
+/// Also gives those labels.
+fn by_family(panels: Vec<Panel>) -> (Vec<Panel>, Vec<String>) {
+    let parts = |panel: &Panel| {
+        let (stem, label) = panel.labels[1].split_once('[').unwrap_or((&panel.labels[1], ""));
+        (stem.to_string(), label.trim_end_matches(']').to_string())
+    };
+    let families = || panels.chunk_by(|a, b| parts(a).0 == parts(b).0);
+    let labels = |family: &[Panel]| family.iter().map(|panel| parts(panel).1).collect::<Vec<_>>();
+    let mut lists: Vec<_> = families().map(labels).filter(|labels| labels != &[""]).collect();
+    lists.dedup();
+    let Some(legend) = lists.pop().filter(|labels| lists.is_empty() && labels.len() > 1) else {
+        return (panels, Vec::new());
+    };
+    let merge = |family: &[Panel]| Panel {
+        labels: ["t".into(), parts(&family[0]).0],
+        is_log: family[0].is_log,
+        curves: family.iter().flat_map(|panel| panel.curves.clone()).collect(),
+    };
+    (families().map(merge).collect(), legend)
+}
+
+pub fn figure(runs: &[Run], shown: &Shown, arguments: &RunArguments) -> Outcome<Figure> {
+    let pair = arguments.phase.as_ref().map(|pair| Shown::new(&runs[0].model, pair)).transpose()?;
+    if pair.as_ref().is_some_and(|pair| pair.names.len() != 2) {
+        return Err(Fault::Usage(
+            "--phase takes two single states, as in 'S[adult],I[adult]'".into(),
+        ));
+    }
+    let shown = pair.as_ref().unwrap_or(shown);
+    let names = &shown.names;
     let panel = |x: &str, y: &String| Panel {
         labels: [x.into(), y.clone()],
         is_log: [arguments.log && x != "t", arguments.log],
@@ -227,7 +253,7 @@ pub fn figure(runs: &[Run], shown: &[String], arguments: &RunArguments) -> Outco
         times.extend(evenly(0.0, run.solution.end(), 601));
         times.retain(|&t| t <= run.solution.end());
         times.sort_by(f64::total_cmp);
-        let values = run.sample(names, &columns, &times)?;
+        let values = run.sample(shown, &times)?;
         for (k, panel) in panels.iter_mut().enumerate() {
             let point = |(&t, row): (&f64, &[f64])| {
                 if arguments.phase.is_some() { [row[0], row[1]] } else { [t, row[k]] }
@@ -235,10 +261,13 @@ pub fn figure(runs: &[Run], shown: &[String], arguments: &RunArguments) -> Outco
             panel.curves.push(times.iter().zip(values.chunks(names.len())).map(point).collect());
         }
     }
-    let legend = runs
+    let mut legend: Vec<String> = runs
         .iter()
         .filter(|run| !run.settings.is_empty())
         .map(|run| label(&run.settings))
         .collect();
+    if legend.is_empty() && pair.is_none() {
+        (panels, legend) = by_family(panels);
+    }
     Ok(Figure { title: runs[0].model.name().into(), legend, panels })
 }

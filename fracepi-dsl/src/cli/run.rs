@@ -1,7 +1,7 @@
 //! The `run` command.
 
 use crate::arguments::{MOST_POINTS, RunArguments, evenly};
-use crate::results::{self, Run};
+use crate::results::{self, Run, Shown};
 use crate::{Fault, Outcome, load, output, plot};
 use fracepi_dsl::LoadedModel;
 use fracepi_runtime::Warning;
@@ -13,8 +13,7 @@ const MOST_RUNS: usize = 1000;
 pub fn run(arguments: &RunArguments) -> Outcome {
     arguments.options.refuse_misplaced(arguments.method)?;
     let (source, model) = load::load(&arguments.model)?;
-    let shown =
-        if arguments.show.is_empty() { model.state_names() } else { arguments.show.clone() };
+    let shown = Shown::new(&model, &arguments.show)?;
     let mut runs = Vec::new();
     for settings in grid(arguments)? {
         let mut model = model.clone();
@@ -22,11 +21,11 @@ pub fn run(arguments: &RunArguments) -> Outcome {
         source.require_values(&model)?;
         runs.push(solve(model, settings, arguments)?);
     }
-    let columns = results::columns(&runs[0].model, &shown)?;
+
     if let Some(path) = &arguments.plot {
         plot::save(path, &results::figure(&runs, &shown, arguments)?)?;
     }
-    let rows = results::Rows::new(&runs, &shown, &columns)?;
+    let rows = results::Rows::new(&runs, &shown)?;
     match &arguments.output {
         Some(path) if output::has_extension(path, "json") => {
             output::save(path, |out| rows.write_json(out))?
@@ -38,7 +37,7 @@ pub fn run(arguments: &RunArguments) -> Outcome {
         None => {}
     }
     for run in &runs {
-        output::print(&run.summary(&shown, &columns, !arguments.at.is_empty())?)?;
+        output::print(&run.summary(&shown, !arguments.at.is_empty())?)?;
     }
     for path in arguments.output.iter().chain(&arguments.plot) {
         output::tell(&format!("wrote {}", path.display()));

@@ -1,7 +1,7 @@
 //! The built-in functions, and everything else that is written `name(...)`.
 
 use super::State;
-use super::lower::{Scope, Symbol};
+use super::scope::{Scope, Symbol};
 use crate::algebra::{Arena, Id, Node};
 use crate::diagnostic::{Code, closest};
 use crate::syntax::{Expr, Kind, Name, Span};
@@ -39,6 +39,10 @@ const FUNCTIONS: [(&str, Function); 19] = [
     ("infection", Function::Infection),
 ];
 
+pub(crate) fn is_function(name: &str) -> bool {
+    FUNCTIONS.iter().any(|function| function.0 == name)
+}
+
 /// A function of the time or the states, among the equations, that has no power series.
 pub(super) fn without_series(arena: &Arena, states: &[State]) -> Option<&'static str> {
     let equations: Vec<Id> = states.iter().map(|state| state.rhs).collect();
@@ -51,47 +55,102 @@ pub(super) fn without_series(arena: &Arena, states: &[State]) -> Option<&'static
             Node::Binary(Binary::Mod, ..) => Some("`mod`"),
             Node::Binary(Binary::Min | Binary::Max, ..) => Some("`min` or `max`"),
             Node::Binary(..) => Some("a comparison"),
+            Node::Lookup(..) => Some("an input"),
             Node::If(condition, ..) if !arena.is_constant(condition) => Some("`if`"),
             _ => None,
         }
     })
 }
 
-impl Scope<'_> {
-    pub fn lower_call(&mut self, callee: &Name, arguments: &[Expr], span: &Span) -> Id {
-        let (name, symbol) = (callee.text.as_str(), self.symbols.get(&callee.text).copied());
-        let function =
-            FUNCTIONS.iter().find(|function| function.0 == name).filter(|_| symbol.is_none());
-        if symbol.is_none() && function.is_none() && self.excused.contains(name) {
-            let slot = self.add_slot(name.into(), span.clone());
-            return self.arena.intern(Node::Slot(slot));
-        }
-        self.used.insert(name.into());
-        match (symbol, arguments) {
-            (Some(Symbol::State(state)), [Expr { kind: Kind::Number(0.0), .. }]) => {
-                return self.arena.intern(Node::Slot(self.states[state].initial));
-            }
-            (None, [Expr { kind: Kind::Number(0.0), .. }]) if function.is_none() => {
-                let help = self.suggest(
-                    name,
-                    self.state_names.iter().map(String::as_str),
-                    "only a state has an initial value",
-                );
-                return self.fail(
-                    Code::UnknownName,
-                    &callee.span,
-                    format!("`{name}` is not a state"),
-                    &help,
-                );
+impl<'a> Scope<'a> {
+    /// The forms whose arguments are not all values. `None` for an ordinary call.
+    fn lower_form(&mut self, callee: &'a Name, arguments: &'a [Expr], span: &Span) -> Option<Id> {
+        let is_time = |argument: &Expr| matches!(&argument.kind, Kind::Name(name) if name == "t");
+
+        Some(match (self.symbols.get(&callee.text).copied(), callee.text.as_str(), arguments) {
+            (Some(Symbol::State(_)), _, [Expr { kind: Kind::Number(0.0), .. }]) => {
+                self.lower_reference(callee, true)
             }
             // Papers write `S(t)` for `S`.
-            (Some(symbol), [Expr { kind: Kind::Name(time), .. }])
-                if time == "t" && !matches!(symbol, Symbol::Parameter(_)) =>
-            {
-                return self.lower_name(name, &callee.span);
+            (Some(Symbol::State(_) | Symbol::Let(_)), _, [time]) if is_time(time) => {
+                self.lower_reference(callee, false)
             }
-            _ => {}
+            (Some(Symbol::State(_)), _, [delayed]) if matches!(&delayed.kind, Kind::Sum(terms) if is_time(&terms[0].0)) => {
+                self.fail(
+                    Code::Misuse,
+                    span,
+                    "delays are not supported".into(),
+                    "model the wait as a chain of stages: `E[k] -> E[k+1]`",
+                )
+            }
+            (Some(_), ..) => return None,
+            (None, "sum", _) => self.lower_sum(arguments, span),
+            (None, name @ ("interpolate" | "steps"), _) => {
+                self.lower_input(name == "steps", arguments, span)
+            }
+            (None, "csv", _) => {
+                self.report(Self::misplaced_csv(span));
+                self.stand_in(span)
+            }
+            // A branch that an index rules out may name an element that does not exist.
+            (None, "if", [condition, yes, no]) if !self.bindings.is_empty() => {
+                let condition = self.lower(condition);
+                match self.arena.as_number(condition).filter(|value| !value.is_nan()) {
+                    Some(value) => self.lower(if value == 0.0 { no } else { yes }),
+                    None => {
+                        let [yes, no] = [yes, no].map(|branch| self.lower(branch));
+                        self.arena.choose(condition, yes, no)
+                    }
+                }
+            }
+            (None, ..) if is_function(&callee.text) => return None,
+            (None, name, _) if self.excused.contains(name) => self.stand_in(span),
+            (None, _, [Expr { kind: Kind::Number(0.0), .. }]) => {
+                self.state_family(callee);
+                self.stand_in(span)
+            }
+            _ => return None,
+        })
+    }
+
+    fn lower_sum(&mut self, arguments: &'a [Expr], span: &Span) -> Id {
+        let mut variables = Vec::new();
+        let (indexes, body) = arguments.split_at(arguments.len() - 1);
+        for index in indexes {
+            match &index.kind {
+                Kind::Name(name)
+                    if self.excused.contains(name) && !self.symbols.contains_key(name) =>
+                {
+                    return self.stand_in(span);
+                }
+                Kind::Name(_) => self.collect_variables(index, &mut variables),
+                _ => {}
+            }
         }
+        if indexes.is_empty() || variables.len() < indexes.len() {
+            return self.fail(
+                Code::Index,
+                span,
+                "`sum` takes indexes, and then what to add up".into(),
+                "write `sum(j, I[j])`, with `j` declared by `index`",
+            );
+        }
+        let cases = self.cases(&variables);
+        let term = |case| (self.in_case(&variables, case, |scope| scope.lower(&body[0])), 1.0);
+        let terms: Vec<_> = (0..cases).map(term).collect();
+        self.arena.sum(terms)
+    }
+
+    pub fn lower_call(&mut self, callee: &'a Name, arguments: &'a [Expr], span: &Span) -> Id {
+        if let Some(id) = self.lower_form(callee, arguments, span) {
+            return id;
+        }
+        let (name, symbol) = (callee.text.as_str(), self.symbols.get(&callee.text).copied());
+        let function = FUNCTIONS
+            .iter()
+            .find(|function| function.0 == name)
+            .filter(|_| symbol.is_none() && callee.subscripts.is_empty());
+        self.used.insert(name);
         let values: Vec<Id> = arguments.iter().map(|argument| self.lower(argument)).collect();
         let Some(&(_, function)) = function else {
             let near = closest(name, FUNCTIONS.iter().map(|function| function.0))

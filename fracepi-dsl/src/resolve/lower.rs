@@ -1,158 +1,20 @@
 //! Resolves the names in an expression, and builds its simplified form.
 
-use super::{SlotDefinition, State};
-use crate::algebra::{Arena, Id, Node, ONE, TIME, ZERO};
-use crate::diagnostic::{Code, Diagnostic, closest};
-use crate::limits::{MOST_DEPTH, MOST_ERRORS};
+use super::scope::{Let, Scope, Symbol};
+use crate::algebra::{Id, Node, ONE, TIME, ZERO};
+use crate::diagnostic::Code;
+use crate::limits::{MOST_DEPTH, MOST_ELEMENTS};
 use crate::syntax::{Expr, Kind, Name, Relation, Span};
-use fracepi_runtime::compiled::{Binary, Slot};
-use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::BTreeSet;
+use fracepi_runtime::compiled::Binary;
 
-#[derive(Clone, Copy)]
-pub(super) enum Symbol<'a> {
-    Parameter(usize),
-    State(usize),
-    /// A `let`, before, while and after its body is lowered.
-    Unlowered(&'a Expr),
-    Lowering,
-    Lowered(Id),
-}
-
-pub(super) struct Scope<'a> {
-    pub arena: Arena,
-    pub symbols: FxHashMap<String, Symbol<'a>>,
-    pub slots: Vec<SlotDefinition>,
-    pub states: Vec<State>,
-    pub state_names: Vec<String>,
-    pub errors: Vec<Diagnostic>,
-    /// The factor that `infection(...)` puts on a term, once it is used.
-    pub marker: Option<Id>,
-    /// Whether an unknown name is a parameter without a value.
-    pub is_bare: bool,
-    /// The names that some expression reads.
-    pub used: FxHashSet<String>,
-    /// The words of lines that did not parse, any of which may be declared there.
-    pub excused: BTreeSet<String>,
-    depth: usize,
-}
-
-impl Scope<'_> {
-    pub fn new(is_bare: bool) -> Self {
-        let (symbols, slots, states, state_names, errors) = Default::default();
-        Self {
-            arena: Arena::new(),
-            symbols,
-            slots,
-            states,
-            state_names,
-            errors,
-            marker: None,
-            is_bare,
-            used: FxHashSet::default(),
-            excused: BTreeSet::new(),
-            depth: 0,
-        }
-    }
-
-    pub fn error(&mut self, code: Code, span: &Span, message: String, help: &str) {
-        self.errors.push(Diagnostic::error(code, span.clone(), message, help));
-    }
-
-    /// Reports an error, and gives a stand-in without a value, so that no other error follows from it.
-    pub fn fail(&mut self, code: Code, span: &Span, message: String, help: &str) -> Id {
-        self.error(code, span, message, help);
-        let slot = self.add_slot(String::new(), span.clone());
-        self.arena.intern(Node::Slot(slot))
-    }
-
-    /// Attaches an edit to the last error.
-    pub fn mend(&mut self, span: Span, text: &str) {
-        if let Some(error) = self.errors.last_mut() {
-            error.edit = Some((span, text.into()));
-        }
-    }
-
-    pub fn is_free(&mut self, name: &Name) -> bool {
-        if name.text == "t" {
-            self.error(
-                Code::Misuse,
-                &name.span,
-                "`t` is the time, and cannot be declared".into(),
-                "choose another name",
-            );
-        } else if self.symbols.contains_key(&name.text) {
-            self.error(
-                Code::Duplicate,
-                &name.span,
-                format!("`{}` is defined twice", name.text),
-                "remove one definition, or rename it",
-            );
-        }
-        name.text != "t" && !self.symbols.contains_key(&name.text)
-    }
-
-    pub fn add_slot(&mut self, name: String, span: Span) -> usize {
-        let slot = Slot { name: name.into(), range: None, is_order: false };
-        self.slots.push(SlotDefinition {
-            slot,
-            span,
-            formula: None,
-            comment: None,
-            is_initial: false,
-        });
-        // Made now, so that expressions list their parameters in the order of declaration.
-        self.arena.intern(Node::Slot(self.slots.len() - 1));
-        self.slots.len() - 1
-    }
-
-    pub fn add_state(&mut self, name: &Name) {
-        let (index, span) = (self.states.len(), name.span.clone());
-        let initial = self.add_slot(format!("{}(0)", name.text), span.clone());
-        self.slots[initial].is_initial = true;
-        self.arena.intern(Node::State(index));
-        self.symbols.insert(name.text.clone(), Symbol::State(index));
-        self.state_names.push(name.text.clone());
-        self.states.push(State {
-            order_span: span.clone(),
-            span,
-            rhs: ZERO,
-            marked: ZERO,
-            terms: Vec::new(),
-            order: ONE,
-            initial,
-        });
-    }
-
-    pub fn state(&mut self, name: &Name) -> Option<usize> {
-        if let Some(&Symbol::State(index)) = self.symbols.get(&name.text) {
-            return Some(index);
-        }
-        if self.excused.contains(&name.text) {
-            return None;
-        }
-        let help = self.suggest(
-            &name.text,
-            self.state_names.iter().map(String::as_str),
-            &format!("give it an equation: `D^a {} = ...`", name.text),
-        );
-        self.error(Code::UnknownName, &name.span, format!("`{}` is not a state", name.text), &help);
-        None
-    }
-
-    pub fn suggest<'k>(
-        &self,
-        name: &str,
-        known: impl Iterator<Item = &'k str>,
-        otherwise: &str,
-    ) -> String {
-        let near = (self.errors.len() < MOST_ERRORS).then(|| closest(name, known)).flatten();
-        near.map_or(otherwise.into(), |near| format!("did you mean `{near}`?"))
-    }
-
+impl<'a> Scope<'a> {
     /// Lowers an expression that may read neither the time nor a state.
-    pub fn lower_constant(&mut self, expression: &Expr, what: &str) -> Id {
+    pub fn lower_constant(&mut self, expression: &'a Expr, what: &str) -> Id {
         let id = self.lower(expression);
+        self.require_constant(id, &expression.span, what)
+    }
+
+    pub fn require_constant(&mut self, id: Id, span: &Span, what: &str) -> Id {
         if self.arena.is_constant(id)
             && self.marker.is_none_or(|marker| !self.arena.reachable(&[id]).contains(&marker))
         {
@@ -161,13 +23,13 @@ impl Scope<'_> {
         let message = format!("{what} cannot depend on the time or a state");
         self.fail(
             Code::Misuse,
-            &expression.span,
+            span,
             message,
             "write `S(0)` for a state's initial value, and use `let` for a quantity that varies",
         )
     }
 
-    pub fn lower(&mut self, expression: &Expr) -> Id {
+    pub fn lower(&mut self, expression: &'a Expr) -> Id {
         self.depth += 1;
         let id = (self.depth <= 2 * MOST_DEPTH).then(|| self.lower_kind(expression));
         self.depth -= 1;
@@ -177,7 +39,7 @@ impl Scope<'_> {
         })
     }
 
-    fn lower_kind(&mut self, expression: &Expr) -> Id {
+    fn lower_kind(&mut self, expression: &'a Expr) -> Id {
         let span = &expression.span;
         match &expression.kind {
             Kind::Number(value) if value.is_finite() => self.arena.number(*value),
@@ -188,9 +50,22 @@ impl Scope<'_> {
                 "numbers reach about 1e308",
             ),
             Kind::Name(name) => {
-                self.used.insert(name.clone());
+                self.used.insert(name);
                 self.lower_name(name, span)
             }
+            Kind::Element(name) => self.lower_reference(name, false),
+            Kind::List(_) => self.fail(
+                Code::Index,
+                span,
+                "a list gives the whole value of an indexed name, with a level per index".into(),
+                "group terms with round brackets, and give a list as in `param N[i] = [1, 2]`",
+            ),
+            Kind::Text(_) | Kind::Option(..) => self.fail(
+                Code::Misuse,
+                span,
+                "text is not a number".into(),
+                "quotes are for labels, files and columns",
+            ),
             Kind::Call(callee, arguments) => self.lower_call(callee, arguments, span),
             Kind::Sum(terms) => {
                 let terms: Vec<_> =
@@ -215,7 +90,10 @@ impl Scope<'_> {
                 self.arena.binary(Binary::Pow, base, exponent)
             }
             Kind::Comparison(operands, relations) => {
-                let operands: Vec<_> = operands.iter().map(|operand| self.lower(operand)).collect();
+                let lower = |operand| {
+                    self.compared_label(operand, operands).unwrap_or_else(|| self.lower(operand))
+                };
+                let operands: Vec<_> = operands.iter().map(lower).collect();
                 let links: Vec<_> = relations
                     .iter()
                     .zip(operands.windows(2))
@@ -256,60 +134,191 @@ impl Scope<'_> {
         }
     }
 
-    pub fn lower_name(&mut self, name: &str, span: &Span) -> Id {
-        match self.symbols.get(name).copied() {
-            Some(Symbol::Parameter(slot)) => self.arena.intern(Node::Slot(slot)),
-            Some(Symbol::State(state)) => self.arena.intern(Node::State(state)),
-            Some(Symbol::Lowered(id)) => id,
-            Some(Symbol::Lowering) => self.fail(
+    /// The element of a declared family that `name` names. `is_initial` asks for a state's initial value.
+    pub fn lower_reference(&mut self, name: &'a Name, is_initial: bool) -> Id {
+        self.used.insert(&name.text);
+        let Some(
+            &symbol @ (Symbol::Parameter(family) | Symbol::State(family) | Symbol::Let(family)),
+        ) = self.symbols.get(&name.text)
+        else {
+            return self.lower_undeclared_family(name, is_initial);
+        };
+        match self.element(name, family) {
+            Ok(element) => self.lower_symbol(
+                symbol,
+                self.families[family].first + element,
+                is_initial,
+                &name.span,
+            ),
+            Err(miss) => {
+                self.report(miss.error);
+                self.stand_in(&name.span)
+            }
+        }
+    }
+
+    fn lower_undeclared_family(&mut self, name: &'a Name, is_initial: bool) -> Id {
+        let set_of = |subscript: &Expr| match &subscript.kind {
+            Kind::Name(index) => self.binding(index).map(|bound| bound.set),
+            _ => None,
+        };
+        let sets: Option<Vec<usize>> = name.subscripts.iter().map(set_of).collect();
+        let fits = |sets: &Vec<usize>| {
+            self.cases(&sets.iter().map(|&set| ("", set)).collect::<Vec<_>>())
+                <= MOST_ELEMENTS.saturating_sub(self.slots.len())
+        };
+        match sets.filter(fits) {
+            _ if self.excused.contains(&name.text) => self.stand_in(&name.span),
+            Some(sets) if self.is_bare && !self.symbols.contains_key(&name.text) => {
+                self.add_family(&name.text, &name.span, sets, Symbol::Parameter);
+                self.lower_reference(name, is_initial)
+            }
+            _ => {
+                let near = self.suggest(
+                    &name.text,
+                    self.symbols.keys().map(String::as_str).filter(|&other| other != name.text),
+                );
+                let help = near.map_or_else(
+                    || format!("declare it: `param {}[...] = ...`", name.text),
+                    |near| format!("did you mean `{near}`?"),
+                );
+                self.fail(
+                    Code::UnknownName,
+                    &name.span,
+                    format!("unknown indexed name `{}`", name.text),
+                    &help,
+                )
+            }
+        }
+    }
+
+    /// `element` is a slot, a state or a `let`, as `symbol` says.
+    fn lower_symbol(
+        &mut self,
+        symbol: Symbol,
+        element: usize,
+        is_initial: bool,
+        span: &Span,
+    ) -> Id {
+        match symbol {
+            Symbol::State(_) if is_initial => {
+                self.arena.intern(Node::Slot(self.states[element].initial))
+            }
+            Symbol::State(_) => self.arena.intern(Node::State(element)),
+            Symbol::Let(family) => self.lower_let(family, element, span),
+            _ => self.arena.intern(Node::Slot(element)),
+        }
+    }
+
+    fn lower_let(&mut self, family: usize, element: usize, span: &Span) -> Id {
+        let name = &self.families[family].name;
+        match self.lets[element] {
+            Let::Lowered(id) => id,
+            Let::Lowering => self.fail(
                 Code::Cycle,
                 span,
                 format!("`{name}` is defined in terms of itself"),
                 "break the circle of `let`s",
             ),
-            Some(Symbol::Unlowered(body)) => {
-                self.symbols.insert(name.into(), Symbol::Lowering);
-                let id = self.lower(body);
-                self.symbols.insert(name.into(), Symbol::Lowered(id));
+            Let::Undefined => self.fail(
+                Code::Index,
+                span,
+                format!("`{name}` is not defined for every label that this reads"),
+                "add a `let` for the others",
+            ),
+            Let::Unlowered { head, body, case } => {
+                self.lets[element] = Let::Lowering;
+                let id = self.lower_element(head, body, case).0;
+                self.lets[element] = Let::Lowered(id);
                 id
+            }
+        }
+    }
+
+    /// Lowers the elements of a `let` that nothing has read yet.
+    pub fn lower_lets(&mut self, family: usize) {
+        for element in self.families[family].elements() {
+            if let Let::Unlowered { head, .. } = self.lets[element] {
+                self.lower_let(family, element, &head.span);
+            }
+        }
+    }
+
+    pub fn lower_name(&mut self, name: &str, span: &Span) -> Id {
+        let is_pi = name == "pi" || name == "π";
+        match self.symbols.get(name).copied() {
+            Some(Symbol::Index(_)) => match self.binding(name) {
+                Some(bound) => self.arena.number(self.sets[bound.set].values[bound.position]),
+                None => {
+                    let help = format!(
+                        "add the cases up with `sum({name}, ...)`, or put `{name}` in a subscript on the left"
+                    );
+                    self.fail(
+                        Code::Index,
+                        span,
+                        format!("the index `{name}` stands for no label here"),
+                        &help,
+                    )
+                }
+            },
+            Some(
+                symbol @ (Symbol::Parameter(family) | Symbol::State(family) | Symbol::Let(family)),
+            ) => {
+                if self.families[family].sets.is_empty() {
+                    return self.lower_symbol(symbol, self.families[family].first, false, span);
+                }
+                self.report(self.wrong_rank(family, span.clone()));
+                self.stand_in(span)
             }
             None if name == "t" => TIME,
             // In bare equations `pi` is as likely a birth rate, so it is a parameter that defaults to π.
-            None if !self.is_bare && (name == "pi" || name == "π") => {
-                self.arena.number(std::f64::consts::PI)
-            }
-            None if self.is_bare || self.excused.contains(name) => {
-                let slot = self.add_slot(name.into(), span.clone());
-                self.slots[slot].formula =
-                    (name == "pi" || name == "π").then(|| self.arena.number(std::f64::consts::PI));
-                self.symbols.insert(name.into(), Symbol::Parameter(slot));
+            None if is_pi && !self.is_bare => self.arena.number(std::f64::consts::PI),
+            None if self.excused.contains(name) => self.stand_in(span),
+            None if self.is_bare => {
+                self.add_family(name, span, Vec::new(), Symbol::Parameter);
+                let slot = self.slots.len() - 1;
+                self.slots[slot].formula = is_pi.then(|| self.arena.number(std::f64::consts::PI));
                 self.arena.intern(Node::Slot(slot))
             }
-            None => {
-                let known = self.symbols.keys().map(String::as_str);
-                let near = (self.errors.len() < MOST_ERRORS)
-                    .then(|| closest(name, known))
-                    .flatten()
-                    .map(String::from);
-                let message = format!("unknown name `{name}`");
-                let Some(near) =
-                    near.filter(|near| !matches!(self.symbols[near], Symbol::Lowering))
-                else {
-                    let id = self.fail(
-                        Code::UnknownName,
-                        span,
-                        message,
-                        &format!("declare it: `param {name} = ...`"),
-                    );
-                    self.symbols.insert(name.into(), Symbol::Lowered(id));
-                    return id;
-                };
-                // Going on with the likely name lets the lints see the model that was meant.
-                self.error(Code::UnknownName, span, message, &format!("did you mean `{near}`?"));
-                self.mend(span.clone(), &near);
-                self.used.insert(near.clone());
-                self.lower_name(&near, span)
-            }
+            None => self.lower_unknown(name, span),
         }
+    }
+
+    fn lower_unknown(&mut self, name: &str, span: &Span) -> Id {
+        let message = format!("unknown name `{name}`");
+        let is_open = |near: &String| match self.symbols[near] {
+            Symbol::Let(family) => !matches!(self.lets[self.families[family].first], Let::Lowering),
+            _ => true,
+        };
+        let Some(near) =
+            self.suggest(name, self.symbols.keys().map(String::as_str)).filter(is_open)
+        else {
+            let help = if name == "e" {
+                "write `exp(x)` for e^x, or declare it: `param e = ...`".into()
+            } else {
+                format!("declare it: `param {name} = ...`")
+            };
+            let id = self.fail(Code::UnknownName, span, message, &help);
+            self.add_family(name, span, Vec::new(), Symbol::Let);
+            self.lets.pop();
+            self.lets.push(Let::Lowered(id));
+            return id;
+        };
+        // Going on with the likely name lets the lints see the model that was meant.
+        self.error(Code::UnknownName, span, message, &format!("did you mean `{near}`?"));
+        self.mend(span.clone(), &near);
+        self.lower_name(&near, span)
+    }
+
+    /// The value of a label beside the index that it is compared with, as in `i == child`.
+    fn compared_label(&mut self, operand: &Expr, operands: &[Expr]) -> Option<Id> {
+        let label =
+            self.literal_label(operand).filter(|_| !matches!(operand.kind, Kind::Number(_)))?;
+        let value = operands.iter().find_map(|other| {
+            let Kind::Name(index) = &other.kind else { return None };
+            let set = &self.sets[self.binding(index)?.set];
+            Some(set.values[*set.positions.get(&label)?])
+        })?;
+        Some(self.arena.number(value))
     }
 }

@@ -3,6 +3,7 @@
 use super::Definition;
 use crate::algebra::{Arena, Id, Node};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::limits::LONGEST_CHAIN;
 use crate::syntax::Span;
 use fracepi_runtime::compiled::{Short, Slot};
 
@@ -17,47 +18,82 @@ pub(crate) struct SlotDefinition {
 }
 
 pub(crate) fn slots_in(arena: &Arena, id: Id) -> Vec<usize> {
+    if arena.as_number(id).is_some() {
+        return Vec::new();
+    }
     let slot = |id: Id| if let Node::Slot(slot) = *arena.node(id) { Some(slot) } else { None };
     arena.reachable(&[id]).into_iter().filter_map(slot).collect()
 }
 
-/// Orders the slots so that each follows those that it reads.
-pub(super) fn order_slots(
-    arena: &Arena,
-    slots: &[SlotDefinition],
-) -> Result<Vec<usize>, Diagnostic> {
-    let (mut unread, mut readers) = (vec![0; slots.len()], vec![Vec::new(); slots.len()]);
-    for (reader, definition) in slots.iter().enumerate() {
-        for read in definition.formula.iter().flat_map(|&formula| slots_in(arena, formula)) {
-            unread[reader] += 1;
-            readers[read].push(reader);
-        }
-    }
-    let mut order: Vec<usize> = (0..slots.len()).filter(|&slot| unread[slot] == 0).collect();
-    let mut next = 0;
-    while let Some(&slot) = order.get(next) {
-        next += 1;
-        for &reader in &readers[slot] {
-            unread[reader] -= 1;
-            order.extend((unread[reader] == 0).then_some(reader));
-        }
-    }
-    match unread.iter().position(|&count| count > 0).map(|slot| &slots[slot]) {
-        None => Ok(order),
-        Some(stuck) => {
-            let message =
-                format!("the value of `{}` rests on a circle of definitions", stuck.slot.name);
-            Err(Diagnostic::error(
-                Code::Cycle,
-                stuck.span.clone(),
-                message,
-                "give one of them a number",
-            ))
-        }
-    }
-}
-
 impl Definition {
+    /// Orders the slots so that each follows those that it reads, and tells the layout which
+    /// slots have a formula to run: the initial values, and each family with a derived element.
+    pub(super) fn order_slots(&mut self) -> Result<(), Diagnostic> {
+        let count = self.slots.len();
+        let (mut unread, mut readers) = (vec![0; count], vec![Vec::new(); count]);
+        for (reader, definition) in self.slots.iter().enumerate() {
+            for read in
+                definition.formula.iter().flat_map(|&formula| slots_in(&self.arena, formula))
+            {
+                unread[reader] += 1;
+                readers[read].push(reader);
+            }
+            self.layout.slots[reader].has_formula = definition.is_initial;
+        }
+        for family in
+            self.parameters.iter().filter(|family| family.elements().any(|slot| unread[slot] > 0))
+        {
+            self.layout.slots[family.elements()]
+                .iter_mut()
+                .for_each(|slot| slot.has_formula = true);
+        }
+        let mut order: Vec<usize> = (0..count).filter(|&slot| unread[slot] == 0).collect();
+        let mut depths: Vec<usize> =
+            self.layout.slots.iter().map(|slot| slot.has_formula.into()).collect();
+        let mut next = 0;
+        while let Some(&slot) = order.get(next) {
+            next += 1;
+            for &reader in &readers[slot] {
+                unread[reader] -= 1;
+                depths[reader] = depths[reader].max(depths[slot] + 1);
+                order.extend((unread[reader] == 0).then_some(reader));
+            }
+        }
+        let refuse = |slot: usize, code: Code, cause: &str| {
+            let SlotDefinition { slot, span, .. } = &self.slots[slot];
+            let message = format!("the value of `{}` rests on {cause}", slot.name);
+            Err(Diagnostic::error(code, span.clone(), message, "give one of them a number"))
+        };
+        if let Some(stuck) = unread.iter().position(|&count| count > 0) {
+            return refuse(stuck, Code::Cycle, "a circle of definitions");
+        }
+        if let Some(deep) = depths.iter().position(|&depth| depth > LONGEST_CHAIN) {
+            return refuse(
+                deep,
+                Code::Limit,
+                &format!("a chain of over {LONGEST_CHAIN} definitions"),
+            );
+        }
+        (self.slot_order, self.layout.formula_depth) =
+            (order, depths.into_iter().max().unwrap_or(0));
+        Ok(())
+    }
+
+    /// Each slot's value as the runtime takes it: `None` where the slot follows its formula.
+    pub fn given(&self, overrides: &[Option<f64>]) -> Vec<Option<f64>> {
+        let own = |slot: usize| {
+            let value = || {
+                self.slots[slot]
+                    .formula
+                    .map_or(f64::NAN, |formula| self.arena.value_at_start(formula, &[]))
+            };
+            (!self.layout.slots[slot].has_formula).then(value)
+        };
+        (0..self.slots.len())
+            .map(|slot| overrides.get(slot).copied().flatten().or_else(|| own(slot)))
+            .collect()
+    }
+
     /// Every slot's value, NaN where there is none. `overrides` may be shorter than the slots.
     pub fn values(&self, overrides: &[Option<f64>]) -> Vec<f64> {
         self.values_or(overrides, |_| f64::NAN)
@@ -84,11 +120,6 @@ impl Definition {
             values[slot] = overrides.get(slot).copied().flatten().unwrap_or_else(computed);
         }
         values
-    }
-
-    /// Whether the slot's formula reads other slots, and so follows them.
-    pub fn is_derived(&self, slot: usize) -> bool {
-        self.slots[slot].formula.is_some_and(|formula| !slots_in(&self.arena, formula).is_empty())
     }
 
     pub fn values_out_of_range(&self, values: &[f64]) -> Vec<Diagnostic> {

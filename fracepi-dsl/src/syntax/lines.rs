@@ -2,10 +2,10 @@
 
 use super::Span;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::limits::{MOST_NESTING, MOST_OPERATORS};
+use crate::limits::{MOST_ELEMENTS, MOST_NESTING, MOST_OPERATORS};
 
 pub(super) struct Lines {
-    /// The source with its comments blanked, byte for byte.
+    /// The source with its comments and the insides of its strings blanked, byte for byte.
     pub code: String,
     pub lines: Vec<Span>,
     /// Each comment's position and text.
@@ -18,7 +18,8 @@ pub(super) fn cut(source: &str) -> Lines {
     let (mut code, mut comments, mut lines) = (String::new(), Vec::new(), Vec::<Span>::new());
     let (mut depth, mut is_open, mut dangles) = (0_usize, false, false);
     for raw in source.split_inclusive('\n') {
-        let comment = raw.find('#').into_iter().chain(raw.find("//")).min().unwrap_or(raw.len());
+        let blanked = without_strings(raw);
+        let comment = blanked.len();
         let mut start = code.len();
         if comment < raw.len() {
             comments.push((
@@ -26,18 +27,21 @@ pub(super) fn cut(source: &str) -> Lines {
                 raw[comment..].trim_start_matches(['#', '/', '!']).trim().to_string(),
             ));
         }
-        code.push_str(&raw[..comment]);
+        code.push_str(&blanked);
         code.extend(std::iter::repeat_n(' ', raw.len() - comment));
-        for part in raw[..comment].split_inclusive(';') {
+        for part in blanked.split_inclusive(';') {
             let body = part.trim_end_matches(';');
             let text = body.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
             if !text.is_empty() {
                 let begin = start + body.find(text).unwrap_or(0);
-                let joins = text.starts_with(|c| SIGNS.contains(c)) && !text.starts_with("->");
+                let joins = text.starts_with(|c| SIGNS.contains(c))
+                    && !text.starts_with("->")
+                    && !text.starts_with("−>");
                 // A definition starts afresh even after an open bracket, which then is the only error.
                 let continues = is_open
                     && (joins
                         || ((depth > 0 || dangles)
+                            && !text.contains("->")
                             && (!defines(text)
                                 || lists(&code, lines.last())
                                     && !text.contains("(0)")
@@ -52,7 +56,7 @@ pub(super) fn cut(source: &str) -> Lines {
                 depth = (depth + text.matches(['(', '[']).count())
                     .saturating_sub(text.matches([')', ']']).count());
                 let last_word = text.rsplit(|c: char| !(c.is_alphanumeric() || c == '_')).next();
-                dangles = text.ends_with(|c| SIGNS.contains(c) || ",=^<>".contains(c))
+                dangles = text.ends_with(|c| SIGNS.contains(c) || ",=^<>:→".contains(c))
                     || matches!(last_word, Some("and" | "or" | "not" | "in"));
                 is_open = true;
             }
@@ -61,6 +65,24 @@ pub(super) fn cut(source: &str) -> Lines {
         }
     }
     Lines { code, lines, comments }
+}
+
+/// The line up to its comment, with `_` for each byte inside a string.
+fn without_strings(raw: &str) -> String {
+    let (mut code, mut rest) = (String::new(), raw);
+    loop {
+        let stop =
+            rest.char_indices().find(|&(at, c)| "\"#".contains(c) || rest[at..].starts_with("//"));
+        let (plain, after) = rest.split_at(stop.map_or(rest.len(), |stop| stop.0));
+        code.push_str(plain);
+        let Some(inside) = after.strip_prefix('"') else { return code };
+        code.push('"');
+        let closed = inside.find('"').map_or(0, |length| {
+            code += &("_".repeat(length) + "\"");
+            length + 1
+        });
+        rest = &inside[closed..];
+    }
 }
 
 /// Whether the text has an `=` that is not part of a comparison.
@@ -80,11 +102,16 @@ pub(super) fn check_shape(text: &str, offset: usize) -> Result<(), Diagnostic> {
     // Each open bracket, with the powers that were pending outside it.
     let (mut open, mut powers, mut operators): (Vec<(usize, char, usize)>, _, _) =
         (Vec::new(), 0, 0);
-    let mut previous = ' ';
+    let (mut previous, mut items) = (' ', 0);
     for (at, c) in text.char_indices().filter(|(_, c)| !c.is_whitespace()) {
         let span = offset + at..offset + at + c.len_utf8();
         let after_operand = previous.is_alphanumeric() || ")}._".contains(previous);
         match c {
+            '\u{1b}' => {
+                let (message, help) =
+                    ("this is a terminal's colour code", "save the model as plain text");
+                return Err(Diagnostic::error(Code::Syntax, span, message, help));
+            }
             '(' | '[' | '{' => open.push((span.start, c, powers)),
             ')' | ']' | '}' => match open.pop() {
                 Some((_, opener, outside))
@@ -113,7 +140,15 @@ pub(super) fn check_shape(text: &str, offset: usize) -> Result<(), Diagnostic> {
             }
             _ => {}
         }
-        operators += usize::from(SIGNS.contains(c) || "^<>,".contains(c));
+        // The entries of a matrix are cheap, and so are the signs of their exponents.
+        let in_list = open.last().is_some_and(|bracket| bracket.1 == '[')
+            && (c == ',' || "eE".contains(previous));
+        *if in_list { &mut items } else { &mut operators } +=
+            usize::from(SIGNS.contains(c) || "^<>,".contains(c));
+        if items > 2 * MOST_ELEMENTS {
+            let message = format!("a list has more than {MOST_ELEMENTS} entries");
+            return Err(Diagnostic::error(Code::Limit, span, message, "use fewer groups"));
+        }
         if open.len() + powers > MOST_NESTING {
             let message = format!("brackets and powers are nested more than {MOST_NESTING} deep");
             return Err(Diagnostic::error(

@@ -5,7 +5,13 @@ use crate::diagnostic::{Code, Diagnostic};
 use pest::Parser;
 use pest::error::{Error, ErrorVariant, InputLocation};
 
-fn position(error: &Error<Rule>) -> usize {
+/// Where `text` goes wrong. A stray name could start a flow, which leads the parser past it.
+fn position(text: &str, error: &Error<Rule>) -> usize {
+    let first = Grammar::parse(Rule::first, text).ok().and_then(|mut pairs| pairs.next());
+    let rest = first.map_or("", |first| text[first.as_span().end()..].trim_start());
+    if rest.starts_with(is_word) && !rest.contains(['=', ':']) {
+        return text.len() - rest.len();
+    }
     match error.location {
         InputLocation::Pos(at) | InputLocation::Span((at, _)) => at,
     }
@@ -42,15 +48,15 @@ fn repair(text: &str, at: usize) -> Option<(String, &'static str)> {
             "a number takes a decimal point, not a comma",
         ));
     }
-    let joins_operands = before.ends_with(|c| is_word(c) || c == ')')
+    let joins_operands = before.ends_with(|c| is_word(c) || c == ')' || c == ']')
         && after.starts_with(|c| is_word(c) || c == '(');
-    (joins_operands && before.contains('='))
+    (joins_operands && before.contains(['=', ':']))
         .then(|| (format!("{before}*{after}"), "there is no implicit product"))
 }
 
 pub(super) fn explain(text: &str, offset: usize, error: &Error<Rule>) -> Diagnostic {
     const MOST_REPAIRS: usize = 40;
-    let at = position(error);
+    let at = position(text, error);
     let found = text[at..].chars().next();
     let span =
         found.map_or(text.floor_char_boundary(at.saturating_sub(1))..at, |c| at..at + c.len_utf8());
@@ -68,7 +74,7 @@ pub(super) fn explain(text: &str, offset: usize, error: &Error<Rule>) -> Diagnos
                     format!("write `{}`", next.split_whitespace().collect::<Vec<_>>().join(" ")),
                 );
             }
-            Err(error) => stop = position(&error),
+            Err(error) => stop = position(&next, &error),
         }
         mended = next;
     }
@@ -77,7 +83,18 @@ pub(super) fn explain(text: &str, offset: usize, error: &Error<Rule>) -> Diagnos
         ErrorVariant::CustomError { .. } => &[],
     };
     let has = |rule: Rule| expected.contains(&rule);
-    let (wanted, help) = if at == 0 {
+    let (wanted, help) = if text.matches('"').count() % 2 == 1 {
+        ("a closing quote", "end the text with `\"` on the same line")
+    } else if text.starts_with("index ") {
+        (
+            "an index",
+            "write `index i in [child, adult]` or `index k in 1 to 5`, with quotes around a label such as \"65+\"",
+        )
+    } else if text.contains(['→', ':']) && !has(Rule::times) && !has(Rule::signed)
+        || text.contains("->") && (!text.contains(':') || text.matches("->").count() > 1)
+    {
+        ("a flow", "write one flow on a line, as `S -> I : rate`, `-> S : rate` or `S -> : rate`")
+    } else if at == 0 || has(Rule::arrow) && !has(Rule::times) {
         (
             "a statement",
             "write an equation as `D^a S = ...`, an initial value as `S(0) = ...`, and a parameter as `param beta = ...`",

@@ -9,10 +9,12 @@ pub(crate) use parse::{parse, parse_expression};
 
 pub(crate) type Span = std::ops::Range<usize>;
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) struct Name {
     /// With look-alike code points made one.
     pub text: String,
+    pub subscripts: Vec<Expr>,
+    /// With the subscripts.
     pub span: Span,
 }
 
@@ -27,6 +29,12 @@ pub(crate) struct Expr {
 pub(crate) enum Kind {
     Number(f64),
     Name(String),
+    /// A name with subscripts.
+    Element(Name),
+    List(Vec<Expr>),
+    Text(String),
+    /// An argument such as `dates = "dmy"`.
+    Option(String, String),
     Call(Name, Vec<Expr>),
     /// Each term with its sign.
     Sum(Vec<(Expr, f64)>),
@@ -38,6 +46,25 @@ pub(crate) enum Kind {
     All(Vec<Expr>),
     Any(Vec<Expr>),
     Not(Box<Expr>),
+}
+
+impl Expr {
+    /// The expressions that this one is made of, subscripts included.
+    pub fn parts(&self) -> Vec<&Expr> {
+        match &self.kind {
+            Kind::Number(_) | Kind::Name(_) | Kind::Text(_) | Kind::Option(..) => Vec::new(),
+            Kind::Element(name) => name.subscripts.iter().collect(),
+            Kind::Call(name, arguments) => name.subscripts.iter().chain(arguments).collect(),
+            Kind::Sum(terms) => terms.iter().map(|term| &term.0).collect(),
+            Kind::Product(factors) => factors.iter().map(|factor| &factor.0).collect(),
+            Kind::Power(operands) => operands.iter().collect(),
+            Kind::List(parts)
+            | Kind::Comparison(parts, _)
+            | Kind::All(parts)
+            | Kind::Any(parts) => parts.iter().collect(),
+            Kind::Not(operand) => vec![operand],
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -53,14 +80,68 @@ pub(crate) enum Relation {
 #[derive(Debug)]
 pub(crate) enum Statement {
     Model(Name),
-    Param { name: Name, value: Option<Expr>, range: Option<[Expr; 2]> },
+    Param {
+        name: Name,
+        value: Option<Expr>,
+        range: Option<[Expr; 2]>,
+    },
     Let(Name, Expr),
-    Equation { state: Name, order: Option<Expr>, rhs: Expr },
+    Equation {
+        state: Name,
+        order: Option<Expr>,
+        rhs: Expr,
+    },
+    /// An end that is `None` is the outside: a source or a sink.
+    Flow {
+        ends: [Option<Name>; 2],
+        rate: Expr,
+    },
+    /// The order of the listed states of flows, or of all the others.
+    Order(Expr, Vec<Name>),
+    Index(Vec<Name>, Labels),
     Initial(Name, Expr),
     Until(Expr),
     Infected(Name),
     DiseaseFree(Name, Expr),
     Allow(Name),
+}
+
+impl Statement {
+    /// The names that it defines or describes, whose subscripts give its cases.
+    pub fn heads(&self) -> Vec<&Name> {
+        match self {
+            Self::Param { name, .. }
+            | Self::Let(name, _)
+            | Self::Equation { state: name, .. }
+            | Self::Initial(name, _)
+            | Self::Infected(name)
+            | Self::DiseaseFree(name, _) => vec![name],
+            Self::Flow { ends, .. } => ends.iter().flatten().collect(),
+            Self::Order(_, names) => names.iter().collect(),
+            Self::Model(_) | Self::Index(..) | Self::Until(_) | Self::Allow(_) => Vec::new(),
+        }
+    }
+
+    /// The expressions that it lowers in each case.
+    pub fn bodies(&self) -> Vec<&Expr> {
+        match self {
+            Self::Param { value, .. } => value.iter().collect(),
+            Self::Equation { order, rhs, .. } => order.iter().chain([rhs]).collect(),
+            Self::Let(_, body)
+            | Self::Initial(_, body)
+            | Self::DiseaseFree(_, body)
+            | Self::Until(body)
+            | Self::Order(body, _)
+            | Self::Flow { rate: body, .. } => vec![body],
+            Self::Model(_) | Self::Index(..) | Self::Infected(_) | Self::Allow(_) => Vec::new(),
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) enum Labels {
+    Listed(Expr),
+    Range([Expr; 2]),
 }
 
 #[derive(Debug, Default)]

@@ -1,6 +1,6 @@
 //! Builds the syntax tree from pest's pairs.
 
-use super::{Expr, File, Kind, Name, Relation, Span, Statement, lines, mend};
+use super::{Expr, File, Kind, Labels, Name, Relation, Span, Statement, lines, mend};
 
 use crate::limits::MOST_ERRORS;
 use pest::Parser;
@@ -24,7 +24,7 @@ pub(crate) fn parse(source: &str) -> File {
         comments.iter().take_while(|(at, _)| *at < first).map(|(_, text)| text.clone()).collect();
     let mut file = File { description, ..File::default() };
     for line in lines {
-        let (text, builder) = (&code[line.clone()], Builder { offset: line.start });
+        let (text, builder) = (&code[line.clone()], Builder { source, offset: line.start });
         let pairs = lines::check_shape(text, line.start).and_then(|()| {
             Grammar::parse(Rule::line, text)
                 .map_err(|error| mend::explain(text, line.start, &error))
@@ -60,21 +60,36 @@ pub(crate) fn parse(source: &str) -> File {
 
 pub(crate) fn parse_expression(text: &str) -> Option<Expr> {
     lines::check_shape(text, 0).ok()?;
-    Some(Builder { offset: 0 }.expression(Grammar::parse(Rule::setting, text).ok()?.next()?))
+    Some(
+        Builder { source: text, offset: 0 }
+            .expression(Grammar::parse(Rule::setting, text).ok()?.next()?),
+    )
 }
 
-struct Builder {
+struct Builder<'a> {
+    source: &'a str,
     offset: usize,
 }
 
-impl Builder {
+impl Builder<'_> {
     fn span(&self, pair: &Pair) -> Span {
         let start = self.offset + pair.as_span().start();
         start..start + pair.as_str().trim_end().len()
     }
 
     fn name(&self, pair: &Pair) -> Name {
-        Name { text: canonical_name(pair.as_str()), span: self.span(pair) }
+        let mut parts = pair.clone().into_inner();
+        let text = canonical_name(parts.next().as_ref().unwrap_or(pair).as_str());
+        Name {
+            text,
+            subscripts: parts.map(|part| self.expression(part)).collect(),
+            span: self.span(pair),
+        }
+    }
+
+    /// The inside of a string, which the parser saw blanked.
+    fn text(&self, pair: &Pair) -> String {
+        self.source[self.span(pair)].trim_matches('"').into()
     }
 
     /// The statements of one pair, each with the position of its end.
@@ -112,6 +127,31 @@ impl Builder {
                     rhs: value(rhs),
                 }]
             }
+            (Rule::flow, [ends @ .., rate]) => {
+                let end = |pair: Option<&Pair>| {
+                    pair.filter(|pair| pair.as_rule() == Rule::reference)
+                        .map(|pair| self.name(pair))
+                };
+                vec![Statement::Flow {
+                    ends: [ends.first(), ends.last()].map(end),
+                    rate: value(rate),
+                }]
+            }
+            (Rule::flow_order, [order, states @ ..]) => {
+                vec![Statement::Order(
+                    value(order),
+                    states.iter().map(|state| self.name(state)).collect(),
+                )]
+            }
+            (Rule::index, parts) => {
+                let (names, labels) =
+                    parts.split_at(parts.partition_point(|part| part.as_rule() == Rule::name));
+                let labels = match labels {
+                    [first, last] => Labels::Range([first, last].map(value)),
+                    _ => Labels::Listed(value(&labels[0])),
+                };
+                vec![Statement::Index(names.iter().map(|name| self.name(name)).collect(), labels)]
+            }
             (Rule::infected, names) => {
                 names.iter().map(|name| Statement::Infected(self.name(name))).collect()
             }
@@ -133,14 +173,25 @@ impl Builder {
         // Most levels of the grammar pass one child through, and need no stack frame.
         while let (1, Some(only)) =
             (pair.clone().into_inner().len(), pair.clone().into_inner().next())
+            && pair.as_rule() != Rule::list
         {
             pair = only;
         }
         let (span, rule) = (self.span(&pair), pair.as_rule());
         let (mut operands, mut relations, mut flipped) = (Vec::new(), Vec::new(), false);
         let mut children = pair.clone().into_inner();
+        match rule {
+            Rule::reference => return Expr { kind: Kind::Element(self.name(&pair)), span },
+            Rule::text => return Expr { kind: Kind::Text(self.text(&pair)), span },
+            Rule::option => {
+                let [name, text] =
+                    [children.next(), children.next()].map(|part| part.unwrap_or(pair.clone()));
+                return Expr { kind: Kind::Option(name.as_str().into(), self.text(&text)), span };
+            }
+            _ => {}
+        }
         let callee =
-            if rule == Rule::call { children.next().map(|name| self.name(&name)) } else { None };
+            if rule == Rule::named { children.next().map(|name| self.name(&name)) } else { None };
         for child in children {
             match child.as_rule() {
                 Rule::minus | Rule::over | Rule::not => flipped = !flipped,
@@ -166,6 +217,7 @@ impl Builder {
                 let spanned = |kind: Kind| Expr { kind, span: span.clone() };
                 match (rule, callee) {
                     (_, Some(callee)) => Kind::Call(callee, operands),
+                    (Rule::list, _) => Kind::List(operands),
                     (Rule::expression, _) => Kind::Any(operands),
                     (Rule::conjunction, _) => Kind::All(operands),
                     (Rule::negation, _) => {

@@ -2,7 +2,7 @@
 //!
 //! Ends are not rounded outwards: the bounds are to hold the values that floating point gives.
 
-use super::{Binary, Scalar, Unary};
+use super::{Binary, Input, Scalar, Unary};
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -133,5 +133,11 @@ impl Scalar for Interval {
             _ if self.holds(0.0) => Self::around([yes.low, yes.high, no.low, no.high]),
             _ => yes,
         }
+    }
+
+    fn look_up(self, input: &Input) -> Self {
+        let within = input.rows.get(input.rows_until(self.low)..input.rows_until(self.high));
+        let values = within.unwrap_or_default().iter().map(|row| row[1]);
+        Self::around(values.chain([input.at(self.low), input.at(self.high)]))
     }
 }

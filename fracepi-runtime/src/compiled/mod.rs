@@ -4,19 +4,21 @@
 //! A back end supplies [`Kernels`], written once over any [`Scalar`], and a [`Layout`].
 #![allow(missing_docs)]
 
+mod input;
 mod interval;
+mod runs;
 mod scalar;
 mod schedule;
 mod slots;
 mod system;
 
 pub use crate::error::Short;
+pub use input::Input;
+pub use runs::{registers, runs};
 pub use scalar::{Binary, Scalar, Unary};
 pub use schedule::Signal;
-pub use slots::Slot;
+pub use slots::{Slot, element_names, give, names};
 pub use system::system;
-
-use std::borrow::Cow;
 
 /// A function of `(t, y)` that a model is compiled to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,9 +32,11 @@ pub enum Kernel {
     Signals,
     /// The orders, the initial values, and the given components of the disease-free state.
     Start,
+    /// The formula of each slot that has one. Only its constants are used.
+    Formulas,
 }
 
-pub const KERNELS: usize = 7;
+pub const KERNELS: usize = 8;
 
 pub trait Kernels {
     /// The entries of the matrix that `kernel` writes.
@@ -56,14 +60,17 @@ pub trait Kernels {
 /// The facts about a model that do not depend on its parameters.
 #[derive(Clone, Debug)]
 pub struct Layout {
-    pub slots: Cow<'static, [Slot]>,
-    pub states: Cow<'static, [Cow<'static, str>]>,
-    pub observables: Cow<'static, [Cow<'static, str>]>,
-    pub infected: Cow<'static, [usize]>,
+    pub slots: Vec<Slot>,
+    /// The longest chain of formulas that read each other.
+    pub formula_depth: usize,
+    pub states: Vec<String>,
+    pub observables: Vec<String>,
+    pub infected: Vec<usize>,
     /// The states whose disease-free value is given.
-    pub fixed: Cow<'static, [usize]>,
-    pub signals: Cow<'static, [Signal]>,
+    pub fixed: Vec<usize>,
+    pub signals: Vec<Signal>,
+    pub inputs: Vec<Input>,
     pub depends_on_time: bool,
     /// A function in the equations that has no power series.
-    pub without_series: Option<Cow<'static, str>>,
+    pub without_series: Option<&'static str>,
 }

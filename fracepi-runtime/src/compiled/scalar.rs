@@ -1,5 +1,6 @@
 //! The kinds of number on which a compiled model runs, and the language's functions on them.
 
+use super::Input;
 use crate::Series;
 use crate::lanes::Lanes;
 use std::ops::{Add, Div, Mul, Neg, Sub};
@@ -50,6 +51,8 @@ pub trait Scalar:
     fn binary(self, function: Binary, other: Self) -> Self;
     /// `yes` where `self` is not zero, and `no` elsewhere.
     fn choose(self, yes: Self, no: Self) -> Self;
+    /// The value of `input` at the time `self`.
+    fn look_up(self, input: &Input) -> Self;
 }
 
 impl Scalar for f64 {
@@ -96,6 +99,10 @@ impl Scalar for f64 {
             _ => yes,
         }
     }
+
+    fn look_up(self, input: &Input) -> Self {
+        input.at(self)
+    }
 }
 
 /// A central difference is enough: only Jacobians use it.
@@ -122,6 +129,10 @@ impl Scalar for Lanes {
 
     fn choose(self, yes: Self, no: Self) -> Self {
         Self::from_fn(|lane| self.0[lane].choose(yes.0[lane], no.0[lane]))
+    }
+
+    fn look_up(self, input: &Input) -> Self {
+        Self::from_fn(|lane| input.at(self.0[lane]))
     }
 }
 
@@ -162,5 +173,9 @@ impl Scalar for Series {
             condition if condition.is_nan() => self,
             _ => yes,
         }
+    }
+
+    fn look_up(self, _: &Input) -> Self {
+        f64::NAN.into()
     }
 }

@@ -1,6 +1,7 @@
 //! Finds every time at which a model jumps or kinks, and every smooth pulse that a long step
 //! could miss. Interval bounds make the search exhaustive, where sampling would not be.
 
+use super::Input;
 use super::interval::Interval;
 use crate::Error;
 
@@ -11,6 +12,8 @@ pub enum Signal {
     Sign,
     /// It switches where the function passes a whole number.
     Whole,
+    /// It switches where the function passes a row of this input.
+    Rows(usize),
     /// The function is a smooth factor, which may have a narrow pulse.
     Smooth,
 }
@@ -19,6 +22,7 @@ const MOST_BREAKPOINTS: usize = 100_000;
 
 pub(super) struct Schedule<'a> {
     pub signals: &'a [Signal],
+    pub inputs: &'a [Input],
     /// Bounds every signal over an interval of time.
     pub bound: &'a dyn Fn(Interval, &mut [Interval]),
 }
@@ -30,11 +34,25 @@ impl Schedule<'_> {
             _ if value.is_nan() => f64::MIN,
             Signal::Sign => f64::from(value > 0.0) - f64::from(value < 0.0),
             Signal::Whole => value.floor(),
+            Signal::Rows(input) => self.inputs[input].rows_until(value) as f64,
             Signal::Smooth => 0.0,
         }
     }
 
     pub fn breakpoints(&self, end: f64) -> Result<Vec<f64>, Error> {
+        let mut found = self.switches(end)?;
+        let corners =
+            self.inputs.iter().filter(|input| input.follows_time).flat_map(Input::corners);
+        found.extend(corners.filter(|&time| time > 0.0 && time < end));
+        found.sort_by(f64::total_cmp);
+        found.dedup_by(|later, earlier| *later <= *earlier * (1.0 + 1e-14));
+        Ok(found)
+    }
+
+    fn switches(&self, end: f64) -> Result<Vec<f64>, Error> {
+        if self.signals.iter().all(|&signal| signal == Signal::Smooth) {
+            return Ok(Vec::new());
+        }
         // Bounds can stay loose near a tangency. After this much fruitless work, a narrow
         // interval whose ends agree is taken to hold no switch.
         const PATIENCE: usize = 200_000;

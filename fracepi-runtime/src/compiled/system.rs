@@ -3,9 +3,9 @@
 use super::interval::Interval;
 use super::schedule::Schedule;
 use super::slots::check_values;
-use super::{KERNELS, Kernel, Kernels, Layout, Scalar, Signal};
+use super::{Input, KERNELS, Kernel, Kernels, Layout, Scalar};
 use crate::lanes::{Lanes, vectorised};
-use crate::{Error, Infection, Series, System};
+use crate::{Error, Infection, Series, System, Warning};
 use std::cell::{OnceCell, RefCell};
 
 struct Compiled<'a, K> {
@@ -18,11 +18,13 @@ struct Compiled<'a, K> {
     lanes: RefCell<Vec<Lanes>>,
 }
 
+/// `given` has a value for each slot, or `None` where it follows its formula.
 pub fn system<'a, K: Kernels>(
     kernels: &'a K,
     layout: &'a Layout,
-    slots: Vec<f64>,
+    given: &[Option<f64>],
 ) -> Result<Box<dyn System + 'a>, Error> {
+    let slots = values(kernels, layout, given);
     check_values(&layout.slots, &slots)?;
     let (constants, numbers, lanes) = Default::default();
     let mut system =
@@ -31,6 +33,18 @@ pub fn system<'a, K: Kernels>(
     system.on_numbers(Kernel::Start, 0.0, &[], &mut start);
     system.start = start;
     Ok(Box::new(system))
+}
+
+/// Each round settles the formulas that read only settled slots.
+fn values(kernels: &impl Kernels, layout: &Layout, given: &[Option<f64>]) -> Vec<f64> {
+    let mut values: Vec<f64> = given.iter().map(|value| value.unwrap_or(f64::NAN)).collect();
+    for _ in 0..layout.formula_depth {
+        let with_formula = (0..values.len()).filter(|&slot| layout.slots[slot].has_formula);
+        for (slot, value) in with_formula.zip(kernels.constants(Kernel::Formulas, &values)) {
+            values[slot] = given[slot].unwrap_or(value);
+        }
+    }
+    values
 }
 
 impl<K: Kernels> Compiled<'_, K> {
@@ -61,13 +75,17 @@ impl<K: Kernels> Compiled<'_, K> {
         let bound = |t: Interval, out: &mut [Interval]| {
             self.run(Kernel::Signals, t, &[], out, &mut registers.borrow_mut())
         };
-        search(Schedule { signals: &self.layout.signals, bound: &bound })
+        search(Schedule {
+            signals: &self.layout.signals,
+            inputs: &self.layout.inputs,
+            bound: &bound,
+        })
     }
 }
 
 impl<K: Kernels> System for Compiled<'_, K> {
     fn state_names(&self) -> Vec<String> {
-        self.layout.states.iter().map(|name| name.to_string()).collect()
+        self.layout.states.clone()
     }
 
     fn orders(&self) -> Vec<f64> {
@@ -100,14 +118,23 @@ impl<K: Kernels> System for Compiled<'_, K> {
     }
 
     fn breakpoints(&self, end: f64) -> Result<Vec<f64>, Error> {
-        if self.layout.signals.iter().all(|&signal| signal == Signal::Smooth) {
-            return Ok(Vec::new());
-        }
         self.with_schedule(|schedule| schedule.breakpoints(end))
     }
 
     fn landmarks(&self, end: f64) -> Vec<f64> {
         self.with_schedule(|schedule| schedule.landmarks(end))
+    }
+
+    fn warnings(&self, end: f64) -> Vec<Warning> {
+        let outrun = |input: &Input| {
+            let (first, last) = (input.rows.first()?[0], input.rows.last()?[0]);
+            (input.follows_time && (first > 0.0 || last < end)).then(|| Warning::InputHeld {
+                input: input.name.clone(),
+                first,
+                last,
+            })
+        };
+        self.layout.inputs.iter().filter_map(outrun).collect()
     }
 
     fn depends_on_time(&self) -> bool {
@@ -140,7 +167,7 @@ impl<K: Kernels> System for Compiled<'_, K> {
     }
 
     fn observable_names(&self) -> Vec<String> {
-        self.layout.observables.iter().map(|name| name.to_string()).collect()
+        self.layout.observables.clone()
     }
 
     fn observables(&self, t: f64, y: &[f64], values: &mut [f64]) {

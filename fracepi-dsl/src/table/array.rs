@@ -1,0 +1,236 @@
+//! Reads the values of an indexed parameter: a matrix, or one row per element.
+
+use super::cells::Row;
+use super::numbers::{is_missing, is_number};
+use super::{Table, TableError, excerpt, fold};
+use rustc_hash::FxHashMap;
+
+/// The labels of one index.
+struct Axis<'a> {
+    labels: &'a [String],
+    exact: FxHashMap<&'a str, usize>,
+    folded: FxHashMap<String, usize>,
+}
+
+impl<'a> Axis<'a> {
+    fn new(labels: &'a [String]) -> Self {
+        let exact = labels.iter().map(String::as_str).zip(0..).collect();
+        Self { labels, exact, folded: labels.iter().map(|label| fold(label)).zip(0..).collect() }
+    }
+
+    fn position(&self, cell: &str) -> Option<usize> {
+        self.exact.get(cell).or_else(|| self.folded.get(&fold(cell))).copied()
+    }
+
+    fn locate(&self, row: &Row, column: usize) -> Result<usize, TableError> {
+        self.position(row.cell(column)).ok_or_else(|| {
+            let (cell, known) = (excerpt(row.cell(column)), crate::diagnostic::listed(self.labels));
+            TableError::on(
+                row,
+                format!("`{cell}` in column {} is not one of the labels {known}", column + 1),
+            )
+        })
+    }
+}
+
+impl Table {
+    /// One value per combination of `labels`, with the last index running fastest.
+    pub fn array(
+        mut self,
+        labels: &[&[String]],
+        column: Option<&str>,
+    ) -> Result<Vec<f64>, TableError> {
+        let axes: Vec<Axis> = labels.iter().map(|labels| Axis::new(labels)).collect();
+        let values = match column {
+            Some(name) => {
+                self.take_header(&[name])?;
+                Some(self.column(name)?)
+            }
+            None => {
+                self.find_body(&axes)?;
+                None
+            }
+        };
+        let keys = self.label_columns(&axes, values);
+        let entries = match &axes[..] {
+            [only] if values.is_none() && self.rows.len() == 1 && only.labels.len() > 1 => {
+                self.matrix(None, only)?
+            }
+            [rows, columns]
+                if values.is_none()
+                    && (keys.len() < 2
+                        || self.rows.len() <= rows.labels.len() + 1
+                            && columns.labels.len() > 1) =>
+            {
+                self.matrix(Some(rows), columns)?
+            }
+            _ => self.records(&axes, &keys, values)?,
+        };
+        let names = || fracepi_runtime::compiled::element_names("", labels, "");
+        let mut array = vec![None; labels.iter().map(|labels| labels.len()).product()];
+        for (row, element, value) in entries {
+            if array[element].replace(value).is_some() {
+                return Err(TableError::on(
+                    &self.rows[row],
+                    format!("{} is given twice", names()[element]),
+                ));
+            }
+        }
+        match array.iter().position(Option::is_none) {
+            Some(element) => {
+                Err(TableError::new(format!("there is no value for {}", names()[element])))
+            }
+            None => Ok(array.into_iter().flatten().collect()),
+        }
+    }
+
+    /// Drops the title, and takes off the header if there is one.
+    fn find_body(&mut self, axes: &[Axis]) -> Result<(), TableError> {
+        let width = self.rows.last().map_or(0, |row| row.cells.len());
+        let has_numbers = |row: &Row| {
+            let values = &row.cells[usize::from(row.cells.len() > 1)..];
+            values.iter().any(|cell| is_number(cell))
+                && (row.cells.len() >= width || values.iter().all(|cell| is_number(cell)))
+        };
+        let Some(first) = self.rows.iter().position(has_numbers) else {
+            return Err(TableError::new("the file has no row of numbers".into()));
+        };
+        // Labels can be numbers too. Their row has an empty corner, or is one row too many.
+        let (row, across) = (&self.rows[first], &axes[axes.len() - 1]);
+        let rows_wanted = if axes.len() == 2 { axes[0].labels.len() } else { 1 };
+        let is_header = self.rows.len() == first + rows_wanted + 1
+            && row.cells.len() >= across.labels.len()
+            && (row.cell(0).is_empty()
+                || row
+                    .cells
+                    .iter()
+                    .rev()
+                    .take(across.labels.len())
+                    .all(|cell| across.position(cell).is_some()));
+        let above = self.rows.drain(..first + usize::from(is_header)).next_back();
+        self.header = above.filter(|row| row.cells.len() > 1 || width == 1);
+        self.check_body()
+    }
+
+    /// For each index in turn, the column that holds its labels, for as long as there is one.
+    fn label_columns(&self, axes: &[Axis], values: Option<usize>) -> Vec<usize> {
+        let mut keys = Vec::new();
+        for axis in axes {
+            let is_key = |&column: &usize| {
+                let cells = || self.rows.iter().map(|row| row.cell(column));
+                let known = cells().filter(|cell| axis.position(cell).is_some()).count();
+                !keys.contains(&column)
+                    && column != values.unwrap_or(self.width() - 1)
+                    && 2 * known > self.rows.len()
+            };
+            let Some(key) = (0..self.width()).find(is_key) else { break };
+            keys.push(key);
+        }
+        keys
+    }
+
+    /// Each `(row, element, value)` of a table with a column per label, and a row per label of `down`.
+    fn matrix(
+        &self,
+        down: Option<&Axis>,
+        across: &Axis,
+    ) -> Result<Vec<(usize, usize, f64)>, TableError> {
+        let (height, width) = (down.map_or(1, |axis| axis.labels.len()), across.labels.len());
+        let is_word = |cell: &str| !is_number(cell) && !is_missing(cell);
+        let has_row_labels = self.rows.iter().all(|row| is_word(row.cell(0)))
+            || (self.header.is_some() && self.heading(0).is_empty())
+            || (self.width() == width + 1
+                && self
+                    .rows
+                    .iter()
+                    .all(|row| down.is_some_and(|axis| axis.position(row.cell(0)).is_some())));
+        let skipped = usize::from(has_row_labels);
+        if let Some(row) = self.rows.iter().find(|row| row.cells.len() != skipped + width) {
+            let found = row.cells.len() - skipped;
+            return Err(TableError::on(
+                row,
+                format!("this row has {found} values, but the shape is {height} × {width}"),
+            ));
+        }
+        if self.rows.len() != height {
+            let (found, last) = (self.rows.len(), &self.rows[self.rows.len() - 1]);
+            return Err(TableError::on(
+                last,
+                format!("the values end after {found} rows, but the shape is {height} × {width}"),
+            ));
+        }
+        let place = |(k, row): (usize, &Row)| {
+            down.filter(|_| has_row_labels).map_or(Ok(k), |axis| axis.locate(row, 0))
+        };
+        let places = self.rows.iter().enumerate().map(place).collect::<Result<Vec<_>, _>>()?;
+        let mut entries = Vec::new();
+        for k in 0..width {
+            let offset = self.header.as_ref().map_or(Ok(k), |header| {
+                // The header may have no cell over the labels of the rows.
+                across.locate(header, k + usize::from(has_row_labels && header.cells.len() > width))
+            })?;
+            let values = self.complete_numbers(skipped + k)?.into_iter().enumerate();
+            entries.extend(values.map(|(row, value)| (row, places[row] * width + offset, value)));
+        }
+        Ok(entries)
+    }
+
+    /// The same for a table with a row per element, and its labels in the columns `keys`.
+    fn records(
+        &self,
+        axes: &[Axis],
+        keys: &[usize],
+        values: Option<usize>,
+    ) -> Result<Vec<(usize, usize, f64)>, TableError> {
+        let first = &self.rows[0];
+        let is_row_number =
+            |column: usize| column == 0 && self.header.is_some() && self.heading(0).is_empty();
+        let others = || {
+            (0..self.width()).filter(|&column| !keys.contains(&column) && Some(column) != values)
+        };
+        let numeric: Vec<usize> = others()
+            .filter(|&column| is_number(first.cell(column)) && !is_row_number(column))
+            .collect();
+        if keys.len() < axes.len() {
+            // Words that match no label are a mistake, not a licence to go by position.
+            if let Some(column) = others().find(|&column| !is_number(first.cell(column))) {
+                self.rows
+                    .iter()
+                    .try_for_each(|row| axes[keys.len()].locate(row, column).map(drop))?;
+            }
+            if axes.len() > 1 {
+                return Err(TableError::on(
+                    first,
+                    format!("a row needs {} labels and a value", axes.len()),
+                ));
+            }
+            if self.rows.len() != axes[0].labels.len() {
+                let (found, wanted) = (self.rows.len(), axes[0].labels.len());
+                return Err(TableError::on(
+                    &self.rows[found - 1],
+                    format!("the values end after {found} rows, but the index has {wanted} labels"),
+                ));
+            }
+        }
+        let column = match (values, &numeric[..]) {
+            (Some(column), _) | (None, &[column]) => column,
+            _ => {
+                return Err(TableError::on(
+                    first,
+                    format!(
+                        "{} columns hold numbers: name one, as in `csv(\"file\", \"column\")`",
+                        numeric.len()
+                    ),
+                ));
+            }
+        };
+        let entry = |(row, value): (usize, f64)| {
+            let mut element = if keys.is_empty() { row } else { 0 };
+            for (axis, &key) in axes.iter().zip(keys) {
+                element = element * axis.labels.len() + axis.locate(&self.rows[row], key)?;
+            }
+            Ok((row, element, value))
+        };
+        self.complete_numbers(column)?.into_iter().enumerate().map(entry).collect()
+    }
+}

@@ -1,0 +1,155 @@
+//! From the bytes of a table to rows of trimmed cells.
+
+use super::{TableError, dates, fold, numbers};
+use crate::limits::{MOST_CELLS, MOST_FILE_BYTES};
+use encoding_rs as pages;
+
+pub(super) struct Row {
+    pub line: usize,
+    /// Without the empty cells at the end.
+    pub cells: Vec<String>,
+    /// The number of cells with those.
+    pub written: usize,
+}
+
+impl Row {
+    pub fn cell(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", String::as_str)
+    }
+
+    pub fn has_value(&self) -> bool {
+        self.cells.iter().any(|cell| numbers::is_number(cell) || dates::is_date(cell))
+    }
+}
+
+/// The rows that hold something, and the separator.
+pub(super) fn cut(bytes: &[u8], expected: &[&str]) -> Result<(Vec<Row>, u8), TableError> {
+    let refuse = |message: &str| Err(TableError::new(message.into()));
+    if bytes.len() > MOST_FILE_BYTES {
+        return refuse(&format!("the file is larger than {MOST_FILE_BYTES} bytes"));
+    }
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+        return refuse("this is a workbook, not text: save its sheet as CSV");
+    }
+    let text = decode(bytes, expected);
+    if text.contains('\0') {
+        return refuse("this is not a text file: save it as CSV");
+    }
+    let separator = separator(&text);
+    if text.bytes().filter(|&byte| byte == separator || byte == b'\n').count() > MOST_CELLS {
+        return refuse(&format!("the table has more than {MOST_CELLS} cells"));
+    }
+    let mut rows: Vec<Row> = records(&text, separator).collect();
+    // A line break in a cell that never ends is a stray quote, which would swallow rows unseen.
+    let swallows = |row: &&Row| row.cells.iter().any(|cell| cell.contains('\n'));
+    if let Some(row) = rows.last().filter(swallows) {
+        return Err(TableError::on(row, "a quote is opened here and never closed".into()));
+    }
+    let is_wide = rows.iter().any(|row| row.cells.len() > 1 && row.has_value());
+    // Notes under the table are lone cells of words.
+    while rows.pop_if(|row| is_wide && row.cells.len() == 1 && !row.has_value()).is_some() {}
+    let margin = rows.iter().map(|row| row.cells.iter().take_while(|cell| cell.is_empty()).count());
+    let Some(margin) = margin.min() else { return refuse("the file has no rows") };
+    for row in &mut rows {
+        row.cells.drain(..margin);
+        row.written -= margin;
+    }
+    Ok((rows, separator))
+}
+
+/// Only words differ between code pages, so the one that spells the expected words is right.
+fn decode(bytes: &[u8], expected: &[&str]) -> String {
+    const SAMPLE: usize = 20_000;
+    let legacy = [
+        pages::WINDOWS_1252,
+        pages::WINDOWS_1250,
+        pages::WINDOWS_1251,
+        pages::WINDOWS_1253,
+        pages::WINDOWS_1254,
+        pages::WINDOWS_1255,
+        pages::WINDOWS_1256,
+        pages::WINDOWS_1257,
+        pages::WINDOWS_874,
+        pages::MACINTOSH,
+        pages::ISO_8859_2,
+        pages::IBM866,
+        pages::KOI8_R,
+        pages::SHIFT_JIS,
+        pages::EUC_JP,
+        pages::GBK,
+        pages::BIG5,
+        pages::EUC_KR,
+    ];
+    let words: Vec<String> =
+        expected.iter().filter(|word| !word.is_ascii()).map(|word| fold(word)).collect();
+    let missing = |page: &&'static pages::Encoding| {
+        let start = fold(&page.decode(&bytes[..bytes.len().min(SAMPLE)]).0);
+        words.iter().filter(|word| !start.contains(*word)).count()
+    };
+    let page = legacy.into_iter().filter(|_| !words.is_empty()).min_by_key(missing);
+    crate::text::decode_or(bytes, page.unwrap_or(pages::WINDOWS_1252))
+}
+
+/// The first separator that divides most rows. A comma comes late, since it may be a decimal mark.
+fn separator(text: &str) -> u8 {
+    const SAMPLE: usize = 100_000;
+    let sample = &text[..text.floor_char_boundary(SAMPLE)];
+    let divides = |&separator: &u8| {
+        let rows: Vec<Row> = records(sample, separator).collect();
+        let divided = rows.iter().filter(|row| row.written > 1 && row.has_value()).count();
+        let whole = rows
+            .iter()
+            .filter(|row| row.written == 1 && row.cell(0).ends_with(|c: char| c.is_ascii_digit()));
+        divided > 0 && divided >= whole.count()
+    };
+    (*b"\t;|, ").into_iter().find(divides).unwrap_or(b';')
+}
+
+fn records(text: &str, separator: u8) -> impl Iterator<Item = Row> {
+    let reader = csv::ReaderBuilder::new()
+        .delimiter(separator)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(std::io::Cursor::new(without_padding(text, separator)));
+    let (mut reader, mut record) = (reader, csv::StringRecord::new());
+    let rows = std::iter::from_fn(move || {
+        reader.read_record(&mut record).ok().filter(|&is_read| is_read)?;
+        let mut cells: Vec<String> = record.iter().map(trimmed).collect();
+        if separator == b' ' {
+            cells.retain(|cell| !cell.is_empty());
+        }
+        let written = cells.len();
+        while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+        // The reader counts the empty lines before a record as part of it, so count from its end.
+        let line = reader.position().line() as usize - 1 - record.as_slice().matches('\n').count();
+        Some(Row { line: line.max(1), cells, written })
+    });
+    rows.filter(|row| !row.cells.is_empty())
+}
+
+/// Blanks comments and Excel's `sep=` line, and drops the spaces that would hide an opening quote.
+fn without_padding(text: &str, separator: u8) -> String {
+    let mut plain = String::with_capacity(text.len() + 1);
+    for line in text.lines() {
+        let start = line.trim_start_matches(['"', '\u{feff}']);
+        if !(start.starts_with("# ") || start.starts_with("sep=")) {
+            for c in line.chars() {
+                let unpadded = if c == '"' { plain.trim_end_matches(' ') } else { &plain };
+                if unpadded.ends_with([char::from(separator), '\n']) {
+                    plain.truncate(unpadded.len());
+                }
+                plain.push(c);
+            }
+        }
+        plain.push('\n');
+    }
+    plain
+}
+
+/// Also drops the marks with which spreadsheets keep a cell as text: `'12` and `="12"`.
+fn trimmed(cell: &str) -> String {
+    let cell = cell.trim_matches(|c: char| {
+        c.is_whitespace() || "\u{feff}\u{200b}\u{200e}\u{200f}'".contains(c)
+    });
+    cell.strip_prefix("=\"").and_then(|inner| inner.strip_suffix('"')).unwrap_or(cell).into()
+}
