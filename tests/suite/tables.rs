@@ -97,6 +97,7 @@ fn matrices_and_vectors_are_matched_by_label() {
         "A,1,2\nB,3,4",
         "Contacts per day\n\n;B;A\nb;4;3,0\na;2;1\n",
         "age,a,b\na,1,2\nb,3,4",
+        "b,age,a,note\n2,a,1,x\n4,b,3,",
         "\"a\" \"b\"\n\"a\" 1 2\n\"b\" 3 4",
         "from,to,n\nb,b,4\na,a,1\na,b,2\nb,a,3",
     ] {
@@ -111,9 +112,15 @@ fn matrices_and_vectors_are_matched_by_label() {
     ] {
         assert_eq!(values("1 to 2", "i, j", table), [1.0, 2.0, 3.0, 4.0], "{table}");
     }
-    for table in
-        ["5\n6", "5,6", "n\n5\n6", "b,a\n6,5", "Census\nage,n\nb,6\na,5", ",age,n\n0,b,6\n1,a,5"]
-    {
+    for table in [
+        "5\n6",
+        "5,6",
+        "n,age\n6,b\n5,a",
+        "n\n5\n6",
+        "b,a\n6,5",
+        "Census\nage,n\nb,6\na,5",
+        ",age,n\n0,b,6\n1,a,5",
+    ] {
         assert_eq!(values("[a, b]", "i", table), [5.0, 6.0], "{table}");
     }
     assert_eq!(values("1 to 2", "i", "2,6\n1,5"), [5.0, 6.0]);

@@ -48,6 +48,7 @@ impl Table {
             }
             None => {
                 self.find_body(&axes)?;
+                self.put_labels_first(&axes);
                 None
             }
         };
@@ -88,9 +89,10 @@ impl Table {
     fn find_body(&mut self, axes: &[Axis]) -> Result<(), TableError> {
         let width = self.rows.last().map_or(0, |row| row.cells.len());
         let has_numbers = |row: &Row| {
-            let values = &row.cells[usize::from(row.cells.len() > 1)..];
-            values.iter().any(|cell| is_number(cell))
-                && (row.cells.len() >= width || values.iter().all(|cell| is_number(cell)))
+            let numbers = row.cells.iter().filter(|cell| is_number(cell)).count();
+            numbers > 0
+                && (row.cells.len() >= width
+                    || numbers + 1 >= row.cells.len().max(2) && row.cells.len() > 1)
         };
         let Some(first) = self.rows.iter().position(has_numbers) else {
             return Err(TableError::new("the file has no row of numbers".into()));
@@ -110,6 +112,28 @@ impl Table {
         let above = self.rows.drain(..first + usize::from(is_header)).next_back();
         self.header = above.filter(|row| row.cells.len() > 1 || width == 1);
         self.check_body()
+    }
+
+    /// Where some columns of words hold labels, moves those to the front and drops the rest as notes.
+    fn put_labels_first(&mut self, axes: &[Axis]) {
+        let cells = |column: usize| self.rows.iter().map(move |row| row.cell(column));
+        let (words, mut order): (Vec<usize>, Vec<usize>) =
+            (0..self.width()).partition(|&column| !cells(column).any(is_number));
+        let is_label = |cell: &str| axes.iter().any(|axis| axis.position(cell).is_some());
+
+        let (labels, notes): (Vec<usize>, Vec<usize>) =
+            words.into_iter().partition(|&column| cells(column).any(is_label));
+        // A column of a matrix that has lost its values is no note, as its heading shows.
+        if labels.is_empty()
+            || (labels.iter().copied().eq(0..labels.len()) && notes.is_empty())
+            || notes.iter().any(|&column| is_label(self.heading(column)))
+        {
+            return;
+        }
+        order.splice(..0, labels);
+        for row in self.rows.iter_mut().chain(&mut self.header) {
+            row.cells = order.iter().map(|&column| row.cell(column).into()).collect();
+        }
     }
 
     /// For each index in turn, the column that holds its labels, for as long as there is one.
@@ -183,8 +207,9 @@ impl Table {
         values: Option<usize>,
     ) -> Result<Vec<(usize, usize, f64)>, TableError> {
         let first = &self.rows[0];
-        let is_row_number =
-            |column: usize| column == 0 && self.header.is_some() && self.heading(0).is_empty();
+        let is_row_number = |column: usize| {
+            column + 1 < self.width() && self.header.is_some() && self.heading(column).is_empty()
+        };
         let others = || {
             (0..self.width()).filter(|&column| !keys.contains(&column) && Some(column) != values)
         };
