@@ -135,6 +135,41 @@ fn indexed_models_load_their_files_and_quote_their_columns() {
 }
 
 #[test]
+fn a_sweep_has_exact_rows_in_order_on_any_number_of_threads() {
+    let model = "param k = 1 in [0, 9], c = 1; dy/dt = c*exp(-t) - k*y; y(0) = 0; until 3";
+    let sweep = |threads| {
+        run(&format!("sweep - --vary c=1:2:100 --vary k=2,10 --threads {threads}"), model)
+    };
+    let ran = sweep(1);
+    assert!(
+        ran.status == 0 && ran.out == sweep(3).out && ran.err.contains("100 of 200 runs failed")
+    );
+    let lines: Vec<&str> = ran.out.lines().collect();
+    assert_eq!(lines[0], "c,k,R0,y_final,y_peak,y_peak_time,status");
+    assert_eq!(lines[200], "2,10,,,,,\"k = 10 is outside its range [0, 9]\"");
+    // y = 2(exp(-t) - exp(-2t))
+    let truths = [2.0 * ((-3.0_f64).exp() - (-6.0_f64).exp()), 0.5, 2.0_f64.ln()];
+    for (cell, truth) in lines[199].split(',').skip(3).zip(truths) {
+        assert!((cell.parse::<f64>().unwrap() / truth - 1.0).abs() < 1e-6, "{cell}");
+    }
+}
+
+#[test]
+fn a_sweep_draws_curves_and_heat_maps() {
+    let folder = tempfile::tempdir().unwrap();
+    for (varied, text) in
+        [("beta=50:90:3", ">I_peak<"), ("beta=50:90:3 --vary a=1,0.8", "the line R₀ = 1")]
+    {
+        assert_eq!(
+            run_in(folder.path(), &words(&format!("sweep sirc --plot s.svg --vary {varied}")), "")
+                .status,
+            0
+        );
+        assert!(std::fs::read_to_string(folder.path().join("s.svg")).unwrap().contains(text));
+    }
+}
+
+#[test]
 fn faults_exit_with_1_and_wrong_usage_with_2() {
     for (line, input, status, message) in [
         ("run - --until 5", "D^0.9 y = y^2; y(0) = 1", 1, "blows up at t = 0.8"),
@@ -147,6 +182,8 @@ fn faults_exit_with_1_and_wrong_usage_with_2() {
         ("run sirc -o absent/out.csv", "", 1, "cannot write"),
         ("check - --deny-warnings", "dS/dt = -S*I; dI/dt = S*I; S(0) = 1; I(0) = 1", 1, "W402"),
         ("run sirc --method spectral --degree 16", "", 1, "It works with --degree 120"),
+        ("sweep sirc --vary betta=1,2", "", 1, "did you mean `beta`?"),
+        ("sweep sirc --vary a=1 --plot s.svg", "", 2, "several values"),
         ("explain W999", "", 2, "no diagnostic"),
         ("run sirc --method rk4", "", 1, "has order 0.9: use the method collocation"),
         ("run sirc --method nsfd --denominator sin --step 4", "", 1, "use a step of at most 1"),

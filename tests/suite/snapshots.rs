@@ -1,7 +1,7 @@
 //! Each model beside its generated code, and each error beside its input.
 
 use crate::{file, model};
-use fracepi_runtime::{Collocation, Solver};
+use fracepi_runtime::{Collocation, Gl, Solver};
 
 #[test]
 fn generated_code() {
@@ -82,9 +82,24 @@ fn work_done() {
             .stats();
         format!("SIRC at order {a}, tolerance {tolerance:e}, to {end}: {stats:?}\n")
     };
+    let (sirc, aged) = (file("../models/sirc.fde", &[]), crate::strata::mixed_groups(16, 1.0));
+    let others = format!(
+        "SIRC by gl: {:?}\n16 age groups: {:?}\n",
+        Gl::new(1e-3).solve(&sirc, 20.0).unwrap().stats(),
+        Collocation::default().tolerance(1e-6).solve(&aged, 365.0).unwrap().stats()
+    );
     insta::assert_snapshot!(
-        [(0.9, 1e-3, 20.0), (0.9, 1e-8, 20.0), (0.9, 1e-8, 1e4), (0.5, 1e-8, 20.0)]
-            .map(line)
-            .concat()
+        [
+            (0.9, 1e-3, 20.0),
+            (0.9, 1e-6, 1.0),
+            (0.9, 1e-9, 1.0),
+            (0.9, 1e-9, 20.0),
+            (0.9, 1e-9, 1e4),
+            (0.5, 1e-8, 20.0),
+            (1.0, 1e-8, 20.0)
+        ]
+        .map(line)
+        .concat()
+            + &others
     );
 }

@@ -27,6 +27,34 @@ fn assert_same_solution(solver: &dyn Solver, [a, b]: [&dyn Model; 2], end: f64, 
     }
 }
 
+/// SEIR in equal groups whose rows of contacts differ but have one sum, so all groups move as one.
+pub fn mixed_groups(count: usize, speed: f64) -> LoadedModel {
+    model(&format!(
+        "index i, j in 1 to {count}; param v = {speed}, w[i, j] = 1 + mod(i*j, 7); order 0.9
+        S[i] -> E[i] : 0.6*v*S[i]*sum(j, w[i, j]*I[j])/sum(j, w[i, j])
+        E[i] -> I[i] : v*E[i]/3; I[i] -> R[i] : v*I[i]/5; R[i] -> S[i] : R[i]/200
+        S[i](0) = 0.999; E[i](0) = 0; I[i](0) = 0.001; R[i](0) = 0"
+    ))
+}
+
+#[test]
+fn a_full_contact_matrix_keeps_the_promise_of_the_tolerance() {
+    for (speed, tolerance) in [(1.0, 1e-3), (1.0, 1e-6), (1.0, 1e-10), (300.0, 1e-6), (300.0, 1e-9)]
+    {
+        let truth =
+            Collocation::default().tolerance(1e-13).solve(&mixed_groups(1, speed), 3650.0).unwrap();
+        let groups = Collocation::default()
+            .tolerance(tolerance)
+            .solve(&mixed_groups(16, speed), 3650.0)
+            .unwrap();
+        for t in (0..200).map(|k| 3650.0 * 0.95_f64.powi(k)) {
+            for (alike, truth) in groups.at(t).unwrap().chunks(16).zip(truth.at(t).unwrap()) {
+                alike.iter().for_each(|&value| assert_near(value, truth, 10.0 * tolerance));
+            }
+        }
+    }
+}
+
 #[test]
 fn sirc_as_flows_is_sirc_as_equations() {
     let equations = file("../models/sirc.fde", &[]);

@@ -48,15 +48,21 @@ impl Gradients {
             for (position, operand) in node.operands().into_iter().enumerate() {
                 if !self.0[&operand].is_empty() {
                     let outer = partial(arena, id, &node, position);
+                    // The states of a total such as `S + I + R` share one slope.
+                    let mut products = FxHashMap::default();
                     for (&state, &inner) in &self.0[&operand] {
-                        parts.entry(state).or_default().push((arena.multiply(outer, inner), 1.0));
+                        let product =
+                            *products.entry(inner).or_insert_with(|| arena.multiply(outer, inner));
+                        parts.entry(state).or_default().push((product, 1.0));
                     }
                 }
             }
         }
         parts
             .into_iter()
-            .map(|(state, parts)| (state, arena.sum(parts)))
+            .map(|(state, parts)| {
+                (state, if let [(only, _)] = parts[..] { only } else { arena.sum(parts) })
+            })
             .filter(|entry| entry.1 != ZERO)
             .collect()
     }

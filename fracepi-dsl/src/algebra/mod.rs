@@ -260,7 +260,10 @@ impl Arena {
     }
 
     pub fn multiply(&mut self, a: Id, b: Id) -> Id {
-        self.product([(a, 1), (b, 1)])
+        match (a, b) {
+            (ONE, other) | (other, ONE) => other,
+            _ => self.product([(a, 1), (b, 1)]),
+        }
     }
 
     pub fn divide(&mut self, a: Id, b: Id) -> Id {

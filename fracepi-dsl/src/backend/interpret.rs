@@ -39,6 +39,7 @@ impl Tape {
                 Operation::Subtract(a, b) => get!(a) - get!(b),
                 Operation::Multiply(a, b) => get!(a) * get!(b),
                 Operation::Divide(a, b) => get!(a) / get!(b),
+                Operation::AddProduct(a, b, c) => get!(a) + get!(b) * get!(c),
                 Operation::Negate(a) => -get!(a),
                 Operation::Lookup(input, a) => get!(a).look_up(&inputs[input]),
                 Operation::Unary(function, a) => get!(a).unary(function),

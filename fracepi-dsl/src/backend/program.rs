@@ -23,6 +23,8 @@ pub(super) enum Operation {
     Subtract(Operand, Operand),
     Multiply(Operand, Operand),
     Divide(Operand, Operand),
+    /// `a + b·c`, rounded twice.
+    AddProduct(Operand, Operand, Operand),
     Negate(Operand),
     Unary(Unary, Operand),
     Binary(Binary, Operand, Operand),
@@ -39,6 +41,7 @@ impl Operation {
             Self::Multiply(x, y) => Self::Multiply(change(x), change(y)),
             Self::Divide(x, y) => Self::Divide(change(x), change(y)),
             Self::Negate(x) => Self::Negate(change(x)),
+            Self::AddProduct(x, y, z) => Self::AddProduct(change(x), change(y), change(z)),
             Self::Unary(function, x) => Self::Unary(function, change(x)),
             Self::Binary(function, x, y) => Self::Binary(function, change(x), change(y)),
             Self::Select(condition, yes, no) => {
@@ -56,7 +59,7 @@ impl Operation {
             | Self::Multiply(x, y)
             | Self::Divide(x, y)
             | Self::Binary(_, x, y) => vec![x, y],
-            Self::Select(condition, yes, no) => vec![condition, yes, no],
+            Self::Select(x, y, z) | Self::AddProduct(x, y, z) => vec![x, y, z],
         }
     }
 }
@@ -85,6 +88,9 @@ impl Program {
         Self { setup: Builder::build(arena, outputs, false).0, body: Tape::default() }
     }
 }
+
+/// A sum of this many terms is a row of a matrix, whose terms share all but their coefficients with other rows.
+const LONG_SUM: usize = 6;
 
 struct Builder<'a> {
     arena: &'a mut Arena,
@@ -157,7 +163,17 @@ impl Builder<'_> {
         terms.sort_by_key(|term| term.1 < 0.0);
         let mut total =
             (!fixed.is_empty()).then(|| self.arena.sum(fixed)).map(|constant| self.lower(constant));
+        let is_long = terms.len() >= LONG_SUM;
         for (term, weight) in terms {
+            if let Some(sum) = total.filter(|_| is_long) {
+                let (coefficient, factors) = self.coefficient(term, weight);
+                if coefficient != ONE {
+                    let (coefficient, rest) =
+                        (self.lower(coefficient), self.quotient(None, &factors));
+                    total = Some(self.emit(Operation::AddProduct(sum, coefficient, rest)));
+                    continue;
+                }
+            }
             let term = self.product(term, weight.abs());
             total = Some(match (total, weight < 0.0) {
                 (None, false) => term,
@@ -169,13 +185,23 @@ impl Builder<'_> {
         total.unwrap_or(Operand::Literal(0))
     }
 
-    fn product(&mut self, id: Id, weight: f64) -> Operand {
+    /// The part of a product that is computed at set-up, and its other factors.
+    fn coefficient(&mut self, id: Id, weight: f64) -> (Id, Vec<(Id, i32)>) {
         let (fixed, factors): (Vec<_>, Vec<_>) =
             self.arena.factors(id).into_iter().partition(|factor| self.is_hoisted(factor.0));
-        let fixed = self.arena.product(fixed);
-        let coefficient = self.arena.sum([(fixed, weight)]);
-        let mut sides = [(coefficient != ONE).then(|| self.lower(coefficient)), None];
-        for (factor, exponent) in factors {
+        let fixed = if fixed.is_empty() { ONE } else { self.arena.product(fixed) };
+        (if weight == 1.0 { fixed } else { self.arena.sum([(fixed, weight)]) }, factors)
+    }
+
+    fn product(&mut self, id: Id, weight: f64) -> Operand {
+        let (coefficient, factors) = self.coefficient(id, weight);
+        let coefficient = (coefficient != ONE).then(|| self.lower(coefficient));
+        self.quotient(coefficient, &factors)
+    }
+
+    fn quotient(&mut self, coefficient: Option<Operand>, factors: &[(Id, i32)]) -> Operand {
+        let mut sides = [coefficient, None];
+        for &(factor, exponent) in factors {
             let base = self.lower(factor);
             let power = self.power(base, exponent.unsigned_abs());
             let side = &mut sides[usize::from(exponent < 0)];

@@ -1,5 +1,7 @@
 //! The commands and their options.
 
+use crate::grid::{Values, Variation};
+use crate::{Fault, Outcome};
 use clap::{Args, Parser, ValueEnum};
 use fracepi_runtime::Basis;
 use std::path::PathBuf;
@@ -15,6 +17,8 @@ pub enum Command {
     Check(CheckArguments),
     /// Solve a model
     Run(Box<RunArguments>),
+    /// Solve over a grid of values, and print one row for each
+    Sweep(Box<SweepArguments>),
     /// Print what the compiler derives from a model
     Expand {
         #[command(flatten)]
@@ -126,7 +130,7 @@ pub struct RunArguments {
     pub show: Vec<String>,
     /// Run once per value, as in a=1,0.9,0.8 or beta=50:150:11. Repeat for a grid
     #[arg(long, value_name = "NAME=VALUES", value_parser = variation)]
-    pub vary: Vec<(String, Vec<f64>)>,
+    pub vary: Vec<Variation>,
     /// Write the solution as CSV, or as JSON if FILE ends in .json
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
@@ -142,6 +146,52 @@ pub struct RunArguments {
     /// Report steps, evaluations and time on standard error
     #[arg(long)]
     pub stats: bool,
+}
+
+#[derive(Args)]
+#[command(allow_negative_numbers = true)]
+pub struct SweepArguments {
+    #[command(flatten)]
+    pub model: ModelArguments,
+    /// The values to try, as in a=1,0.9,0.8 or beta=50:150:11. Repeat for a grid
+    #[arg(long, required = true, value_name = "NAME=VALUES", value_parser = variation)]
+    pub vary: Vec<Variation>,
+    /// End time [default: the model's `until`]
+    #[arg(long, value_name = "T", value_parser = positive)]
+    pub until: Option<f64>,
+    /// The numerical method
+    #[arg(long, value_enum, default_value = "collocation")]
+    pub method: Method,
+    #[command(flatten)]
+    pub options: MethodOptions,
+    /// States and `let`s to summarise [default: all states]
+    #[arg(long, value_name = "NAMES")]
+    pub show: Vec<String>,
+    #[command(flatten)]
+    pub threads: Threads,
+    /// Write the rows as CSV
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Draw curves over one varied value, or heat maps over two, as SVG or PNG
+    #[arg(long, value_name = "FILE", value_parser = picture)]
+    pub plot: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Threads {
+    /// Threads to use, which never change the result [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+impl Threads {
+    pub fn start(&self) -> Outcome {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into());
+        // A kernel is compiled by the first thread to need it, and the compiler recurses.
+        pool.stack_size(8 << 20)
+            .build_global()
+            .map_err(|error| Fault::Failed(format!("cannot start the threads: {error}")))
+    }
 }
 
 #[derive(Args)]
@@ -229,14 +279,14 @@ fn setting(text: &str) -> Result<(String, f64), String> {
     Ok((name.trim().into(), number(value)?))
 }
 
-fn variation(text: &str) -> Result<(String, Vec<f64>), String> {
+fn variation(text: &str) -> Result<Variation, String> {
     let (name, values) =
         text.split_once('=').ok_or("write it as NAME=V1,V2 or NAME=FROM:TO:COUNT")?;
     let values = match values.split(':').collect::<Vec<_>>()[..] {
-        [list] => list.split(',').map(number).collect::<Result<_, _>>()?,
+        [list] => Values::List(list.split(',').map(number).collect::<Result<_, _>>()?),
         [from, to, count] => {
             let count = count.trim().parse().ok().filter(|count| (2..=MOST_POINTS).contains(count));
-            evenly(
+            Values::Even(
                 number(from)?,
                 number(to)?,
                 count.ok_or(format!("the count must be a whole number from 2 to {MOST_POINTS}"))?,
@@ -244,7 +294,7 @@ fn variation(text: &str) -> Result<(String, Vec<f64>), String> {
         }
         _ => return Err("write a range as FROM:TO:COUNT".into()),
     };
-    Ok((name.trim().into(), values))
+    Ok(Variation { name: name.trim().into(), values })
 }
 
 fn basis(text: &str) -> Result<Basis, String> {
@@ -277,13 +327,4 @@ fn picture(text: &str) -> Result<PathBuf, String> {
     let is_known =
         ["svg", "png"].iter().any(|extension| crate::output::has_extension(&path, extension));
     if is_known { Ok(path) } else { Err("the name must end in .svg or .png".into()) }
-}
-
-/// `count` even values with exact ends. Those between are rounded to print as 0.3, not 0.30000000000000004.
-pub fn evenly(from: f64, to: f64, count: usize) -> Vec<f64> {
-    let between = |k: usize| {
-        let value = from + (to - from) * k as f64 / (count - 1) as f64;
-        format!("{value:.14e}").parse().unwrap_or(value)
-    };
-    [from].into_iter().chain((1..count - 1).map(between)).chain([to]).collect()
 }

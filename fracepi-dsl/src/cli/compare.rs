@@ -1,6 +1,7 @@
 //! The `compare` command.
 
-use crate::arguments::{CompareArguments, Method, evenly};
+use crate::arguments::{CompareArguments, Method};
+use crate::grid::evenly;
 use crate::{Outcome, load, output};
 use clap::ValueEnum;
 use fracepi_runtime::compiled::Short;

@@ -4,6 +4,7 @@ mod analyze;
 mod arguments;
 mod check;
 mod compare;
+mod grid;
 mod library;
 mod load;
 mod methods;
@@ -11,6 +12,7 @@ mod output;
 mod plot;
 mod results;
 mod run;
+mod sweep;
 
 use arguments::{Command, Emit, ModelArguments};
 use clap::{CommandFactory, Parser};
@@ -39,6 +41,7 @@ fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Check(arguments) => check::check(&arguments),
         Command::Run(arguments) => run::run(&arguments),
+        Command::Sweep(arguments) => sweep::sweep(&arguments),
         Command::Expand { model, emit } => expand(&model, emit),
         Command::Analyze { model, seed, json } => analyze::analyze(&model, seed, json),
         Command::Compare(arguments) => compare::compare(&arguments),

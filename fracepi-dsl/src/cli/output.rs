@@ -22,6 +22,14 @@ pub fn tell(text: &str) {
     let _ = writeln!(anstream::stderr(), "{text}");
 }
 
+/// A bar on standard error, which shows only on a terminal and clears itself.
+pub fn progress(count: usize) -> indicatif::ProgressBar {
+    let style = indicatif::ProgressStyle::with_template("{bar:40} {pos}/{len}, {eta} left");
+    let bar =
+        indicatif::ProgressBar::new(count as u64).with_finish(indicatif::ProgressFinish::AndClear);
+    style.into_iter().fold(bar, indicatif::ProgressBar::with_style)
+}
+
 pub fn has_extension(path: &Path, wanted: &str) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }

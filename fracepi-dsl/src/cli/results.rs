@@ -1,12 +1,13 @@
 //! Presents solutions: as rows, as a summary, and as the data of a figure.
 
-use crate::arguments::{RunArguments, evenly, names};
+use crate::arguments::{RunArguments, names};
+use crate::grid::evenly;
 use crate::plot::{Figure, Panel};
 use crate::{Fault, Outcome, output};
 use fracepi_dsl::LoadedModel;
 use fracepi_runtime::analysis::reproduction_number;
 use fracepi_runtime::compiled::Short;
-use fracepi_runtime::{Model, Solution, System};
+use fracepi_runtime::{Error, Model, Solution, System};
 use serde_json::json;
 use std::io::{self, Write};
 
@@ -54,19 +55,19 @@ impl Shown {
 }
 
 /// Picks columns from a state and the `let`s that follow from it.
-struct Reader<'a> {
+pub struct Reader<'a> {
     system: Box<dyn System + 'a>,
     columns: &'a [usize],
     observables: Vec<f64>,
 }
 
 impl<'a> Reader<'a> {
-    fn new(run: &'a Run, columns: &'a [usize]) -> Outcome<Self> {
-        let system = run.model.system()?;
+    pub fn new(model: &'a LoadedModel, columns: &'a [usize]) -> Result<Self, Error> {
+        let system = model.system()?;
         Ok(Self { observables: vec![0.0; system.observable_names().len()], system, columns })
     }
 
-    fn read(&mut self, t: f64, state: &[f64], values: &mut [f64]) {
+    pub fn read(&mut self, t: f64, state: &[f64], values: &mut [f64]) {
         if self.columns.iter().any(|&column| column >= state.len()) {
             self.system.observables(t, state, &mut self.observables);
         }
@@ -89,7 +90,7 @@ impl Run {
             )));
         }
         let (mut reader, mut values) =
-            (Reader::new(self, columns)?, vec![0.0; times.len() * columns.len()]);
+            (Reader::new(&self.model, columns)?, vec![0.0; times.len() * columns.len()]);
         for (&t, row) in times.iter().zip(values.chunks_mut(columns.len())) {
             reader.read(t, &self.solution.at(t)?, row);
             if let Some(column) = row.iter().position(|value| !value.is_finite()) {
@@ -105,7 +106,7 @@ impl Run {
 
     pub fn summary(&self, shown: &Shown, lists_times: bool) -> Outcome<String> {
         let Shown { names, columns } = shown;
-        let (mut reader, end) = (Reader::new(self, columns)?, self.solution.end());
+        let (mut reader, end) = (Reader::new(&self.model, columns)?, self.solution.end());
         let peaks =
             self.solution.peaks(columns.len(), |t, state, values| reader.read(t, state, values));
         let mut times = if lists_times { self.times.clone() } else { Vec::new() };
@@ -219,6 +220,7 @@ fn by_family(panels: Vec<Panel>) -> (Vec<Panel>, Vec<String>) {
         labels: ["t".into(), parts(&family[0]).0],
         is_log: family[0].is_log,
         curves: family.iter().flat_map(|panel| panel.curves.clone()).collect(),
+        ..Panel::default()
     };
     (families().map(merge).collect(), legend)
 }
@@ -235,7 +237,7 @@ pub fn figure(runs: &[Run], shown: &Shown, arguments: &RunArguments) -> Outcome<
     let panel = |x: &str, y: &String| Panel {
         labels: [x.into(), y.clone()],
         is_log: [arguments.log && x != "t", arguments.log],
-        curves: Vec::new(),
+        ..Panel::default()
     };
     let mut panels: Vec<Panel> = match &arguments.phase {
         Some([x, y]) => vec![panel(x, y)],
@@ -269,5 +271,5 @@ pub fn figure(runs: &[Run], shown: &Shown, arguments: &RunArguments) -> Outcome<
     if legend.is_empty() && pair.is_none() {
         (panels, legend) = by_family(panels);
     }
-    Ok(Figure { title: runs[0].model.name().into(), legend, panels })
+    Ok(Figure::new(runs[0].model.name(), legend, panels))
 }

@@ -1,6 +1,7 @@
 //! The `run` command.
 
-use crate::arguments::{MOST_POINTS, RunArguments, evenly};
+use crate::arguments::{MOST_POINTS, RunArguments};
+use crate::grid::{Grid, evenly};
 use crate::results::{self, Run, Shown};
 use crate::{Fault, Outcome, load, output, plot};
 use fracepi_dsl::LoadedModel;
@@ -15,7 +16,13 @@ pub fn run(arguments: &RunArguments) -> Outcome {
     let (source, model) = load::load(&arguments.model)?;
     let shown = Shown::new(&model, &arguments.show)?;
     let mut runs = Vec::new();
-    for settings in grid(arguments)? {
+    let grid = Grid::new(&arguments.vary, &arguments.model.settings.set)?;
+    if grid.count > MOST_RUNS || grid.count * arguments.points as usize > MOST_POINTS {
+        return Err(Fault::Usage(format!(
+            "--vary allows at most {MOST_RUNS} runs and {MOST_POINTS} rows: `sweep` takes more"
+        )));
+    }
+    for settings in (0..grid.count).map(|run| grid.settings(run)) {
         let mut model = model.clone();
         load::apply(&mut model, &settings)?;
         source.require_values(&model)?;
@@ -43,29 +50,6 @@ pub fn run(arguments: &RunArguments) -> Outcome {
         output::tell(&format!("wrote {}", path.display()));
     }
     Ok(())
-}
-
-/// Every combination of the varied values. The last option runs fastest.
-fn grid(arguments: &RunArguments) -> Outcome<Vec<Vec<(String, f64)>>> {
-    let mut grid: Vec<Vec<(String, f64)>> = vec![Vec::new()];
-    for (name, values) in &arguments.vary {
-        if grid[0].iter().chain(&arguments.model.settings.set).any(|setting| setting.0 == *name) {
-            return Err(Fault::Usage(format!("`{name}` is given twice among --vary and --set")));
-        }
-        let runs = grid.len() * values.len();
-        if runs > MOST_RUNS || runs * arguments.points as usize > MOST_POINTS {
-            return Err(Fault::Usage(format!(
-                "--vary allows at most {MOST_RUNS} runs and {MOST_POINTS} rows"
-            )));
-        }
-        grid = grid
-            .iter()
-            .flat_map(|row| {
-                values.iter().map(move |&value| [&row[..], &[(name.clone(), value)]].concat())
-            })
-            .collect();
-    }
-    Ok(grid)
 }
 
 fn solve(

@@ -4,6 +4,7 @@
 //! `k(t) = t^(a−1)/Γ(a)`. On a step of length `h`, the stage values `Y` satisfy
 //! `Y = H + h^a·A·f(Y)`, where `H` is the share of the past.
 
+mod anderson;
 mod block;
 mod control;
 mod decay;

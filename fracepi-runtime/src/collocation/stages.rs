@@ -2,8 +2,10 @@
 //!
 //! Fixed-point iteration serves while the step is not stiff. After that Newton's method takes
 //! over, with one block per entry of the Jacobian. A large model first leaves out the weak,
-//! dense couplings of its contact matrix, whose fill would cost more than the iterations saved.
+//! dense couplings of its contact matrix, whose fill would cost more than the iterations saved,
+//! and makes up for them by Anderson acceleration.
 
+use super::anderson::Anderson;
 use super::block::Block;
 use super::tableau::Matrix;
 use crate::lanes::{LANES, Lanes, apply, larger};
@@ -23,6 +25,8 @@ pub(super) struct Equations<'a, const S: usize> {
     pub start_slopes: &'a [f64],
     /// The error that does not matter in each state, however small the state is.
     pub floors: &'a [f64],
+    /// The Jacobian at the start of the step.
+    pub start_jacobian: &'a [f64],
     /// An estimate of `h^a·|J|`.
     pub stiffness: f64,
 }
@@ -69,6 +73,7 @@ pub(super) struct Stages<'a, const S: usize> {
     full: Option<Newton<S>>,
     /// The step lengths from which fixed-point iteration, and the local matrix, were too slow.
     slow_from: [f64; 2],
+    anderson: Anderson,
     is_large: bool,
     one_stage: (Vec<f64>, Vec<f64>),
     pub stats: Stats,
@@ -87,6 +92,7 @@ impl<'a, const S: usize> Stages<'a, S> {
             jacobian: Vec::new(),
             local: None,
             full: None,
+            anderson: Anderson::default(),
             slow_from: [f64::INFINITY; 2],
             one_stage: (Vec::new(), Vec::new()),
             stats: Stats::default(),
@@ -161,9 +167,10 @@ impl<'a, const S: usize> Stages<'a, S> {
             };
         }
         let mut refreshes = 0;
-        let mut stale =
-            self.matrix(iteration).is_some_and(|matrix| matrix.good_for != Some(equations.length));
-        let mut last_size = f64::NAN;
+        let mut stale = self.matrix(iteration).is_some_and(|matrix| {
+            matrix.good_for != Some(equations.length) || iteration == Iteration::Local
+        });
+        let (mut last_size, mut trusted_rate) = (f64::NAN, 10.0);
         for round in 0..MOST_ROUNDS {
             if stale {
                 self.factorise(equations, iteration);
@@ -174,9 +181,23 @@ impl<'a, const S: usize> Stages<'a, S> {
                 self.discard(iteration);
                 return Err(Trouble::NotFinite);
             }
+            if iteration == Iteration::Local {
+                // Mixing hides the rate. Near an equilibrium, where each case causes one more, the error
+                // exceeds the correction by up to the stiffness.
+                if size * (1.0 + 0.1 * equations.stiffness) <= 0.3 {
+                    return Ok(());
+                }
+                self.accelerate(equations, round);
+                stale = false;
+                continue;
+            }
             let rate = size / last_size;
+            // Newton's first correction is mostly of errors that it removes at once, so the first
+            // rates flatter it. As in CVODE, a rate is believed only gradually.
+            trusted_rate =
+                if iteration == Iteration::Full { rate.max(0.1 * trusted_rate) } else { rate };
             if size <= 1e-3
-                || (rate < 1.0 && size * rate <= 1.0 - rate)
+                || (rate < 1.0 && size * trusted_rate <= 1.0 - rate)
                 || (size <= 1.0 && rate >= 0.5)
             {
                 if rate > 0.1 {
@@ -197,6 +218,23 @@ impl<'a, const S: usize> Stages<'a, S> {
         }
         self.discard(iteration);
         Err(Trouble::Diverged)
+    }
+
+    #[inline(always)]
+    fn accelerate(&mut self, equations: &Equations<S>, round: usize) {
+        // A state that starts at zero has a size only after a round or two.
+        const FIRST_ROUND: usize = 1;
+        if round == FIRST_ROUND {
+            let allowed =
+                |(value, floor): (&Lanes, &f64)| value.abs().highest() * self.tolerance + floor;
+            self.anderson.restart(
+                self.values.iter().zip(equations.floors).map(allowed),
+                &self.corrections,
+                &self.values,
+            );
+        } else if round > FIRST_ROUND {
+            self.anderson.improve(&self.corrections, &mut self.values);
+        }
     }
 
     fn matrix(&mut self, iteration: Iteration) -> Option<&mut Newton<S>> {
@@ -254,12 +292,17 @@ impl<'a, const S: usize> Stages<'a, S> {
         size.highest() + poison.sum()
     }
 
-    /// Factorises `I − h^a·A·J`, with the Jacobian at each stage's current value.
+    /// Factorises `I − h^a·A·J`, with the Jacobian at each stage's current value. The local matrix is
+    /// only a preconditioner, so it makes do with the Jacobian at the start.
     #[inline(always)]
     fn factorise(&mut self, equations: &Equations<S>, iteration: Iteration) {
         let system = self.system;
-        self.jacobian.resize(self.pattern.len(), Lanes::ZERO);
-        if !system.jacobian_lanes(&equations.times, &self.values, &mut self.jacobian) {
+        let is_full = iteration == Iteration::Full;
+        if is_full {
+            self.jacobian.resize(self.pattern.len(), Lanes::ZERO);
+            self.stats.jacobians += S;
+        }
+        if is_full && !system.jacobian_lanes(&equations.times, &self.values, &mut self.jacobian) {
             let jacobian = |t, y: &[f64], values: &mut [f64]| system.jacobian(t, y, values);
             stage_by_stage::<S>(
                 &jacobian,
@@ -269,9 +312,8 @@ impl<'a, const S: usize> Stages<'a, S> {
                 &mut self.one_stage,
             );
         }
-        self.stats.jacobians += S;
         self.stats.factorisations += 1;
-        let matrix = if iteration == Iteration::Local { &mut self.local } else { &mut self.full };
+        let matrix = if is_full { &mut self.full } else { &mut self.local };
         let Some(Newton { lu, places, good_for }) = matrix else { return };
         for entry in &mut lu.entries {
             *entry = Block::ZERO;
@@ -282,7 +324,11 @@ impl<'a, const S: usize> Stages<'a, S> {
         for &(entry, place) in places.iter() {
             let integrals = &equations.integrals[equations.classes[self.pattern[entry].0]];
             // An infinite slope, as of a square root at zero, must not spoil the other entries.
-            let slopes = self.jacobian[entry];
+            let slopes = if is_full {
+                self.jacobian[entry]
+            } else {
+                Lanes::splat(equations.start_jacobian[entry])
+            };
             let slopes =
                 Lanes::from_fn(
                     |lane| if slopes.0[lane].is_finite() { slopes.0[lane] } else { 0.0 },

@@ -328,6 +328,7 @@ impl<'a, const S: usize> Stepper<'a, S> {
             start: &self.state,
             start_slopes: &self.start_slopes,
             floors: &self.floors,
+            start_jacobian: &self.jacobian,
             stiffness,
         })
     }

@@ -27,16 +27,21 @@ impl Solver for GlExplicit {
         let (mut history, mut guard) =
             (History::new(&problem, grid.steps), Guard::new(&problem, &grid, f64::exp2));
         let powers = grid.powers(&problem);
-        grid.march(&problem, times, |k, last, next, stats| {
-            guard.check(k, last)?;
-            problem.system.rhs(grid.time(k), last, next);
-            stats.evaluations += 1;
-            for (i, value) in next.iter_mut().enumerate() {
-                *value = history.values[i] + powers[i] * *value;
-            }
-            history.record(last, next);
-            Ok(())
-        })
+        grid.march(
+            &problem,
+            times,
+            #[inline(always)]
+            |k, last, next, stats| {
+                guard.check(k, last)?;
+                problem.system.rhs(grid.time(k), last, next);
+                stats.evaluations += 1;
+                for (i, value) in next.iter_mut().enumerate() {
+                    *value = history.values[i] + powers[i] * *value;
+                }
+                history.record(last, next);
+                Ok(())
+            },
+        )
     }
 }
 
@@ -88,23 +93,28 @@ impl Solver for Pece {
         let (mut first, mut slopes, mut corrected, mut older) =
             (vec![0.0; n], vec![0.0; n], vec![0.0; n], vec![[0.0; 2]; n]);
         system.rhs(0.0, &problem.initial, &mut first);
-        grid.march(&problem, times, |k, last, next, stats| {
-            guard.check(k, last)?;
-            system.rhs(grid.time(k), last, &mut slopes);
-            for i in 0..n {
-                let base = problem.initial[i]
-                    + first[i] * grid.time(k + 1).powf(problem.orders[i]) * weights[i][0];
-                let excess = slopes[i] - first[i];
-                next[i] = base + powers[i] * (older[i][0] + weights[i][0] * excess);
-                corrected[i] = base + powers[i] * (older[i][1] + weights[i][1] * excess);
-                older[i] = [rectangles.push(i, excess), triangles.push(i, excess)];
-            }
-            system.rhs(grid.time(k + 1), next, &mut slopes);
-            stats.evaluations += 2;
-            for i in 0..n {
-                next[i] = corrected[i] + powers[i] * weights[i][2] * (slopes[i] - first[i]);
-            }
-            Ok(())
-        })
+        grid.march(
+            &problem,
+            times,
+            #[inline(always)]
+            |k, last, next, stats| {
+                guard.check(k, last)?;
+                system.rhs(grid.time(k), last, &mut slopes);
+                for i in 0..n {
+                    let base = problem.initial[i]
+                        + first[i] * grid.time(k + 1).powf(problem.orders[i]) * weights[i][0];
+                    let excess = slopes[i] - first[i];
+                    next[i] = base + powers[i] * (older[i][0] + weights[i][0] * excess);
+                    corrected[i] = base + powers[i] * (older[i][1] + weights[i][1] * excess);
+                    older[i] = [rectangles.push(i, excess), triangles.push(i, excess)];
+                }
+                system.rhs(grid.time(k + 1), next, &mut slopes);
+                stats.evaluations += 2;
+                for i in 0..n {
+                    next[i] = corrected[i] + powers[i] * weights[i][2] * (slopes[i] - first[i]);
+                }
+                Ok(())
+            },
+        )
     }
 }

@@ -12,6 +12,7 @@ pub use gl::Gl;
 pub use nsfd::{Denominator, Nsfd};
 pub use one_step::{Gem, Msgdtm, Rk4};
 
+use crate::lanes::vectorised;
 use crate::problem::Problem;
 use crate::solution::{Piece, Shape};
 use crate::{Cause, Error, Solution, Stats, Warning};
@@ -70,17 +71,22 @@ impl Grid {
         times: &[f64],
         mut advance: impl FnMut(usize, &[f64], &mut [f64], &mut Stats) -> Result<(), Stop>,
     ) -> Result<Solution, Error> {
-        self.march_with(
-            problem,
-            Shape::Line,
-            times,
+        vectorised(
             #[inline(always)]
-            |k, last, next, piece, stats| {
-                advance(k, last, next, stats)?;
-                for (i, ends) in piece.as_chunks_mut().0.iter_mut().enumerate() {
-                    *ends = [last[i], next[i]];
-                }
-                Ok(())
+            || {
+                self.march_with(
+                    problem,
+                    Shape::Line,
+                    times,
+                    #[inline(always)]
+                    |k, last, next, piece, stats| {
+                        advance(k, last, next, stats)?;
+                        for (i, ends) in piece.as_chunks_mut().0.iter_mut().enumerate() {
+                            *ends = [last[i], next[i]];
+                        }
+                        Ok(())
+                    },
+                )
             },
         )
     }

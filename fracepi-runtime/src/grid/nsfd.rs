@@ -3,7 +3,7 @@
 use super::Grid;
 use super::history::History;
 use crate::error::Short;
-use crate::lanes::vectorised;
+
 use crate::problem::Problem;
 use crate::sparse_lu::{SparseLu, Structure};
 use crate::{Error, Model, Solution, Solver, Warning};
@@ -92,55 +92,48 @@ impl Solver for Nsfd {
             pattern.iter().map(|&(row, column)| lu.structure.place(row, column)).collect();
         let (mut split, mut columns) = (vec![0.0; n + pattern.len()], vec![0.0; n]);
         let mut unassured = None;
-        let mut solution = vectorised(
+        let mut solution = grid.march(
+            &problem,
+            times,
             #[inline(always)]
-            || {
-                grid.march(
-                    &problem,
-                    times,
-                    #[inline(always)]
-                    |k, last, next, stats| {
-                        problem.system.split(grid.time(k), last, &mut split);
-                        stats.evaluations += 1;
-                        stats.factorisations += 1;
-                        let (explicit, implicit) = split.split_at(n);
-                        if unassured.is_none() {
-                            unassured = lost_sign(explicit, implicit, &pattern, &mut columns)
-                                .map(|state| (state, grid.time(k)));
-                        }
-                        lu.entries.fill(0.0);
-                        let mut stiff = false;
-                        for ((&(row, _), &place), rate) in pattern.iter().zip(&places).zip(implicit)
-                        {
-                            lu.entries[place] = -powers[row] * rate;
-                            stiff |= lu.entries[place] > 0.5;
-                        }
-                        // A short step solves for its change, so that the rounding of 1 + φ·M does not
-                        // add up over millions of steps. A long one must not: its change could round
-                        // a state below zero.
-                        for i in 0..n {
-                            lu.entries[lu.structure.diagonal(i)] += 1.0;
-                            next[i] = powers[i] * explicit[i]
-                                + if stiff { history.values[i] } else { 0.0 };
-                        }
-                        if !stiff {
-                            for (&(row, column), rate) in pattern.iter().zip(implicit) {
-                                next[row] += powers[row] * rate * history.values[column];
-                            }
-                        }
-                        lu.factorise();
-                        lu.solve(next);
-                        for (value, past) in next.iter_mut().zip(&history.values) {
-                            *value += if stiff { 0.0 } else { *past };
-                            if value.abs() < 1e-290 {
-                                // Subnormal arithmetic is a hundred times slower.
-                                *value = 0.0;
-                            }
-                        }
-                        history.record(last, next);
-                        Ok(())
-                    },
-                )
+            |k, last, next, stats| {
+                problem.system.split(grid.time(k), last, &mut split);
+                stats.evaluations += 1;
+                stats.factorisations += 1;
+                let (explicit, implicit) = split.split_at(n);
+                if unassured.is_none() {
+                    unassured = lost_sign(explicit, implicit, &pattern, &mut columns)
+                        .map(|state| (state, grid.time(k)));
+                }
+                lu.entries.fill(0.0);
+                let mut stiff = false;
+                for ((&(row, _), &place), rate) in pattern.iter().zip(&places).zip(implicit) {
+                    lu.entries[place] = -powers[row] * rate;
+                    stiff |= lu.entries[place] > 0.5;
+                }
+                // A short step solves for its change, so that the rounding of 1 + φ·M does not
+                // add up over millions of steps. A long one must not: its change could round
+                // a state below zero.
+                for i in 0..n {
+                    lu.entries[lu.structure.diagonal(i)] += 1.0;
+                    next[i] = powers[i] * explicit[i] + if stiff { history.values[i] } else { 0.0 };
+                }
+                if !stiff {
+                    for (&(row, column), rate) in pattern.iter().zip(implicit) {
+                        next[row] += powers[row] * rate * history.values[column];
+                    }
+                }
+                lu.factorise();
+                lu.solve(next);
+                for (value, past) in next.iter_mut().zip(&history.values) {
+                    *value += if stiff { 0.0 } else { *past };
+                    if value.abs() < 1e-290 {
+                        // Subnormal arithmetic is a hundred times slower.
+                        *value = 0.0;
+                    }
+                }
+                history.record(last, next);
+                Ok(())
             },
         )?;
         let warning = |(state, time): (usize, f64)| Warning::PositivityNotAssured {

@@ -51,6 +51,10 @@ fn operation_code(operation: Operation, arguments: &[TokenStream]) -> TokenStrea
         Operation::Subtract(..) => quote!(#x - #y),
         Operation::Multiply(..) => quote!(#x * #y),
         Operation::Divide(..) => quote!(#x / #y),
+        Operation::AddProduct(..) => {
+            let z = &arguments[2];
+            quote!(#x + #y * #z)
+        }
         Operation::Negate(_) => quote!(-#x),
         Operation::Unary(function, _) => {
             let function = variant(function);

@@ -61,6 +61,7 @@ pub(super) fn tape_code(
         let (binds, needs) = match operation {
             Operation::Add(..) | Operation::Subtract(..) => (0, [0, 1]),
             Operation::Multiply(..) | Operation::Divide(..) => (1, [1, 2]),
+            Operation::AddProduct(..) => (0, [0, 2]),
             Operation::Negate(_) => (1, [2, 2]),
             _ => (2, [0, 0]),
         };

@@ -1,9 +1,14 @@
-//! Draws panels of curves as SVG, and as PNG with a font that the binary carries.
+//! Draws figures as SVG, and as PNG with a font that the binary carries.
 
 mod axis;
+mod heat;
+mod panel;
+
+pub use heat::{Heat, contour};
+pub use panel::Panel;
 
 use crate::{Fault, Outcome, output};
-use axis::Axis;
+
 use resvg::{tiny_skia, usvg};
 use std::path::Path;
 
@@ -11,20 +16,19 @@ pub struct Figure {
     pub title: String,
     /// A label for each curve of a panel, or none.
     pub legend: Vec<String>,
-    pub panels: Vec<Panel>,
+    pub panels: Vec<Box<dyn Picture>>,
 }
 
-pub struct Panel {
-    pub labels: [String; 2],
-    pub is_log: [bool; 2],
-    pub curves: Vec<Vec<[f64; 2]>>,
+/// One of the pictures in a figure's grid.
+pub trait Picture {
+    fn to_svg(&self, width: f64, height: f64) -> String;
 }
 
 /// Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes serve in grey print.
 const COLOURS: [&str; 7] =
     ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00", "#56b4e9"];
 const DASHES: [&str; 4] = ["none", "7 3", "2 2.5", "8 3 2 3"];
-const MOST_PANELS: usize = 100;
+pub const MOST_PANELS: usize = 100;
 /// The size of a letter of 12 px text, for leaving room.
 const LETTER: f64 = 7.6;
 
@@ -48,6 +52,18 @@ fn text(x: f64, y: f64, anchor: &str, style: &str, markup: &str) -> String {
 }
 
 impl Figure {
+    pub fn new(
+        title: &str,
+        legend: Vec<String>,
+        panels: impl IntoIterator<Item = impl Picture + 'static>,
+    ) -> Self {
+        Self {
+            title: title.into(),
+            legend,
+            panels: panels.into_iter().map(|panel| Box::new(panel) as _).collect(),
+        }
+    }
+
     fn to_svg(&self) -> String {
         let columns = if self.panels.len() == 3 {
             3
@@ -89,92 +105,6 @@ impl Figure {
     }
 }
 
-impl Panel {
-    fn to_svg(&self, width: f64, height: f64) -> String {
-        let [x_axis, y_axis] = [0, 1].map(|k| {
-            let margin = if k == 0 && self.labels[0] == "t" { 0.0 } else { 0.04 };
-            Axis::around(self.curves.iter().flatten().map(|point| point[k]), self.is_log[k], margin)
-        });
-        let letters = |axis: &Axis| {
-            axis.ticks
-                .iter()
-                .map(|tick| if tick.1.contains('<') { 5 } else { tick.1.chars().count() })
-                .max()
-                .unwrap_or(0) as f64
-        };
-        let (left, right, top, bottom) =
-            (36.0 + LETTER * letters(&y_axis).max(5.0), width - 24.0, 12.0, height - 48.0);
-        let (x_at, y_at) = (
-            |share: f64| left + share * (right - left),
-            |share: f64| bottom - share * (bottom - top),
-        );
-        let crowding = (x_axis.ticks.len() as f64 * LETTER * (letters(&x_axis) + 1.0)
-            / (right - left))
-            .ceil()
-            .max(1.0) as usize;
-        let mut svg = String::new();
-        for (share, label) in x_axis.ticks.iter().step_by(crowding) {
-            svg += &format!(
-                "<path d=\"M{:.1} {top}V{}\" stroke=\"#e2e2e2\"/>\n",
-                x_at(*share),
-                bottom + 4.0
-            );
-            svg += &text(x_at(*share), bottom + 18.0, "middle", "", label);
-        }
-        for (share, label) in &y_axis.ticks {
-            svg += &format!(
-                "<path d=\"M{:.1} {:.1}H{right}\" stroke=\"#e2e2e2\"/>\n",
-                left - 4.0,
-                y_at(*share)
-            );
-            svg += &text(left - 7.0, y_at(*share) + 4.0, "end", "", label);
-        }
-        svg += &format!(
-            "<path d=\"M{left:.1} {top}H{right}V{bottom}H{left:.1}Z\" fill=\"none\" stroke=\"#444\"/>\n"
-        );
-        svg += &text(
-            left.midpoint(right),
-            bottom + 38.0,
-            "middle",
-            r#"font-size="14""#,
-            &escape(&self.labels[0]),
-        );
-        // A turned "I" reads as a dash, so a short name stays upright.
-        let name = escape(&self.labels[1]);
-        svg += &if name.chars().count() <= 2 {
-            text(18.0, bottom.midpoint(top) + 5.0, "middle", r#"font-size="14""#, &name)
-        } else {
-            text(
-                -bottom.midpoint(top),
-                20.0,
-                "middle",
-                r#"font-size="14" transform="rotate(-90)""#,
-                &name,
-            )
-        };
-        for (k, curve) in self.curves.iter().enumerate() {
-            let mut points: Vec<[f64; 2]> = curve
-                .iter()
-                .map(|&[x, y]| [x_at(x_axis.share(x)), y_at(y_axis.share(y))])
-                .collect();
-            points.dedup_by(|a, b| (a[0] - b[0]).abs() + (a[1] - b[1]).abs() < 0.2);
-            // A value that a logarithmic axis cannot show leaves a gap.
-            let pieces =
-                points.split(|[x, y]| !(x + y).is_finite()).filter(|piece| !piece.is_empty());
-            let path: String = pieces
-                .map(|piece| {
-                    format!(
-                        "M{}",
-                        piece.iter().map(|[x, y]| format!("{x:.2},{y:.2} ")).collect::<String>()
-                    )
-                })
-                .collect();
-            svg += &format!("<path d=\"{path}\" {}/>\n", stroke(k));
-        }
-        svg
-    }
-}
-
 fn to_png(svg: &str) -> Option<Vec<u8>> {
     /// Gives about 300 dots per inch across a page.
     const SCALE: f32 = 2.5;
@@ -193,6 +123,9 @@ fn to_png(svg: &str) -> Option<Vec<u8>> {
 }
 
 pub fn save(path: &Path, figure: &Figure) -> Outcome {
+    if figure.panels.is_empty() {
+        return Err(Fault::Failed("there is nothing to draw".into()));
+    }
     if figure.panels.len() > MOST_PANELS {
         return Err(Fault::Usage(format!(
             "a figure holds at most {MOST_PANELS} panels: choose some with --show"
