@@ -24,7 +24,10 @@ mod check;
 mod diagnostic;
 mod limits;
 mod loaded;
+#[doc(hidden)]
+pub mod presentation;
 mod resolve;
+mod rewrite;
 mod syntax;
 mod table;
 mod text;

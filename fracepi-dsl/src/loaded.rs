@@ -6,15 +6,15 @@ use crate::backend::{self, Equations};
 use crate::diagnostic::{Code, Diagnostic, closest, listed};
 use crate::resolve::Definition;
 use crate::syntax::{File, canonical_name};
-use fracepi_runtime::compiled::{self, Kernel};
-use fracepi_runtime::{Error, Model, System};
+use fracepi_runtime::compiled::{self, Kernel, is_same_name};
+use fracepi_runtime::{Error, Model, Parameter, Parametric, System};
 use std::sync::Arc;
 
 /// A model from [`compile`](crate::compile), ready for any solver. Clones share the compiled code.
 #[derive(Clone, Debug)]
 pub struct LoadedModel {
     pub(crate) equations: Arc<Equations>,
-    file: Arc<File>,
+    pub(crate) file: Arc<File>,
     pub(crate) overrides: Vec<Option<f64>>,
 }
 
@@ -106,22 +106,6 @@ impl LoadedModel {
         [&self.definition().layout.states[..], &self.definition().layout.observables].concat()
     }
 
-    /// The positions among [`output_names`](Self::output_names) of an element, or of a whole family.
-    pub fn outputs_named(&self, name: &str) -> Vec<usize> {
-        let (layout, wanted) = (&self.definition().layout, canonical_name(name));
-        let is_wanted = |known: &str| {
-            is_same_name(known, &wanted) || known.split('[').next() == Some(wanted.trim())
-        };
-        layout
-            .states
-            .iter()
-            .chain(&layout.observables)
-            .enumerate()
-            .filter(|output| is_wanted(output.1))
-            .map(|output| output.0)
-            .collect()
-    }
-
     /// An error for each parameter and initial value that has no value.
     pub fn missing_values(&self) -> Vec<Diagnostic> {
         let slots = self.definition().slots.iter().zip(&self.overrides);
@@ -174,7 +158,10 @@ impl LoadedModel {
 
     /// The flow diagram, for Graphviz.
     pub fn to_dot(&self) -> String {
-        crate::analysis::dot(&mut self.definition().clone(), &self.overrides)
+        crate::analysis::dot(
+            &self.definition().layout.states,
+            crate::analysis::edges(&mut self.definition().clone(), &self.overrides),
+        )
     }
 
     fn listing(&self, kernel: Kernel, matrix: &str) -> String {
@@ -193,18 +180,27 @@ impl LoadedModel {
     }
 }
 
-/// Whether two names differ at most in their spaces, and in the quotes around their labels.
-fn is_same_name(a: &str, b: &str) -> bool {
-    let counts = |c: &char| !c.is_whitespace() && *c != '"';
-    a.chars().filter(counts).eq(b.chars().filter(counts))
-}
-
 impl Model for LoadedModel {
     fn system(&self) -> Result<Box<dyn System + '_>, Error> {
-        compiled::system(
+        self.system_with(&[])
+    }
+}
+
+impl Parametric for LoadedModel {
+    fn parameters(&self) -> Vec<Parameter> {
+        compiled::parameters(
             &*self.equations,
             &self.definition().layout,
             &self.definition().given(&self.overrides),
+        )
+    }
+
+    fn system_with(&self, values: &[(usize, f64)]) -> Result<Box<dyn System + '_>, Error> {
+        compiled::system(
+            &*self.equations,
+            &self.definition().layout,
+            self.definition().given(&self.overrides),
+            values,
         )
     }
 }

@@ -1,4 +1,4 @@
-//! Turns the bytes of a file, as editors save them, into text.
+//! Users' text: from the bytes that editors save, and into markup.
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
@@ -24,4 +24,13 @@ pub(crate) fn decode_or(bytes: &[u8], legacy: &'static Encoding) -> String {
         .replace("\r\r\n", "\n")
         .replace("\r\n", "\n")
         .replace(['\r', '\u{85}', '\u{2028}', '\u{2029}'], "\n")
+}
+
+/// Text that stays text in HTML and SVG, also in an attribute.
+pub fn escape_markup(text: &str) -> String {
+    let visible = text.replace(
+        |c: char| (c.is_control() && c != '\n') || matches!(c, '\u{fffe}' | '\u{ffff}'),
+        " ",
+    );
+    visible.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

@@ -26,6 +26,26 @@ pub enum Error {
         /// The values that it may take.
         allowed: String,
     },
+    /// The model has nothing of this name.
+    #[error("`{name}` is not {expected}")]
+    #[non_exhaustive]
+    UnknownName {
+        /// The name given.
+        name: String,
+        /// What was looked for, and the names that there are.
+        expected: String,
+    },
+    /// An observation cannot be fitted.
+    #[error("series {}, row {}: {cause}", .series + 1, .row + 1)]
+    #[non_exhaustive]
+    Observation {
+        /// The position of its series, from 0.
+        series: usize,
+        /// Its position in the series, from 0.
+        row: usize,
+        /// What is wrong with it.
+        cause: String,
+    },
     /// The method does not apply to this model, or not with these settings.
     #[error("{0}")]
     Unsupported(String),

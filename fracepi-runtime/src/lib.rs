@@ -1,4 +1,4 @@
-//! Solvers, R₀ and stability analysis for systems of Caputo equations,
+//! Solvers, R₀, stability analysis and fitting for systems of Caputo equations,
 //! `D^a y = f(t, y)`, with one order in (0, 1] per state.
 //!
 //! A [`Model`] usually comes from `fde_model!` (in `fracepi-macros`) or from a file (through
@@ -27,22 +27,27 @@ mod collocation;
 #[doc(hidden)]
 pub mod compiled;
 mod error;
+pub mod fit;
 mod grid;
 mod jacobi;
 mod lanes;
 mod linalg;
 mod model;
+mod parametric;
 mod problem;
 mod series;
 mod slow_modes;
 mod solution;
 mod sparse_lu;
 mod spectral;
+mod statistics;
+mod trial;
 
 pub use collocation::Collocation;
 pub use error::{Cause, Error, Failure, Warning};
 pub use grid::{Denominator, Gem, Gl, GlExplicit, Msgdtm, Nsfd, Pece, Rk4};
 pub use model::{Infection, Model, Solver, System};
+pub use parametric::{Parameter, Parametric};
 pub use series::Series;
 pub use solution::{Peak, Solution, Stats};
 pub use spectral::{Basis, JacobiSeries, Spectral};

@@ -264,7 +264,10 @@ impl Solution {
     }
 }
 
-fn golden_section((mut low, mut high): (f64, f64), mut value_at: impl FnMut(f64) -> f64) -> Peak {
+pub(crate) fn golden_section(
+    (mut low, mut high): (f64, f64),
+    mut value_at: impl FnMut(f64) -> f64,
+) -> Peak {
     const RATIO: f64 = 0.618_033_988_749_895;
     // Narrows the bracket to the square root of rounding error, where a smooth peak is flat.
     const ROUNDS: usize = 36;

@@ -2,6 +2,7 @@
 
 #[path = "../reference/cases.rs"]
 mod cases;
+mod fitting;
 
 use serde_json::{Value, json};
 use std::io::Write;
@@ -36,6 +37,16 @@ fn run_in(folder: &Path, arguments: &[&str], input: &str) -> Ran {
         out: text(output.stdout),
         err: text(output.stderr),
     }
+}
+
+fn folder_with_examples() -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    for entry in
+        std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples")).unwrap().flatten()
+    {
+        std::fs::copy(entry.path(), folder.path().join(entry.file_name())).unwrap();
+    }
+    folder
 }
 
 fn words(line: &str) -> Vec<&str> {
@@ -278,8 +289,9 @@ fn the_manual_shows_what_the_commands_print() {
         include_str!("../../README.md"),
         include_str!("../../docs/commands.md"),
         include_str!("../../docs/papers.md"),
+        include_str!("../../docs/tutorial.md"),
     ] {
-        let folder = tempfile::tempdir().unwrap();
+        let folder = folder_with_examples();
         let blocks =
             page.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
         for example in blocks.flat_map(|block| block.split("\n$ fracepi-dsl ").skip(1)) {

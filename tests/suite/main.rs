@@ -3,6 +3,7 @@
 #[path = "../reference/cases.rs"]
 mod cases;
 mod collocation;
+mod fitting;
 mod fixed_step;
 mod language;
 mod library;
@@ -12,6 +13,7 @@ mod methods;
 mod papers;
 mod random;
 mod reproduction;
+mod sensitivity;
 mod snapshots;
 mod stability;
 mod strata;

@@ -7,7 +7,7 @@ mod terms;
 
 pub(crate) use derivative::Gradients;
 pub(crate) use factor::Factoriser;
-pub(crate) use print::Printer;
+pub(crate) use print::{Printer, with_quoted_labels};
 pub(crate) use terms::{Expander, Term};
 
 use fracepi_runtime::compiled::{Binary, Input, Scalar, Unary};

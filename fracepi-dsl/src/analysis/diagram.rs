@@ -1,4 +1,4 @@
-//! The flow diagram, in Graphviz's language.
+//! The flows that the equations imply, and their diagram in Graphviz's language.
 
 use super::Ledger;
 use super::transfers::transfers;
@@ -6,7 +6,10 @@ use crate::algebra::{Id, Printer, ZERO};
 use crate::resolve::Definition;
 use std::collections::BTreeMap;
 
-pub(crate) fn dot(definition: &mut Definition, overrides: &[Option<f64>]) -> String {
+type Edge = ([Option<usize>; 2], String);
+
+/// The states at the ends of each flow, and its rate.
+pub(crate) fn edges(definition: &mut Definition, overrides: &[Option<f64>]) -> Vec<Edge> {
     let ledger = Ledger::new(definition, overrides, |state| state.rhs);
     // `None` is the outside: the source of births, and the sink of deaths.
     let mut edges: BTreeMap<[Option<usize>; 2], Vec<(Id, f64)>> = BTreeMap::new();
@@ -34,25 +37,26 @@ pub(crate) fn dot(definition: &mut Definition, overrides: &[Option<f64>]) -> Str
             }
         }
     }
+    let labelled = |(ends, terms)| {
+        let rate = definition.arena.sum(terms);
+        (rate != ZERO).then(|| {
+            (ends, Printer { arena: &definition.arena, layout: &definition.layout }.print(rate))
+        })
+    };
+    edges.into_iter().filter_map(labelled).collect()
+}
+
+pub(crate) fn dot(states: &[String], edges: Vec<Edge>) -> String {
     // No name can hold a quote or a backslash, so only the quotes of a formula need escaping.
     let mut text = String::from("digraph {\n  rankdir=LR\n  node [shape=box, style=rounded]\n");
-    text.extend(definition.layout.states.iter().map(|name| format!("  \"{name}\"\n")));
-    for (k, (ends, terms)) in edges.into_iter().enumerate() {
-        let rate = definition.arena.sum(terms);
-        if rate != ZERO {
-            let [from, to] = ends.map(|end| {
-                end.map_or(format!("outside {k}"), |state| {
-                    definition.layout.states[state].to_string()
-                })
-            });
-            if ends.contains(&None) {
-                text += &format!("  \"outside {k}\" [shape=point]\n");
-            }
-            let label = Printer { arena: &definition.arena, layout: &definition.layout }
-                .print(rate)
-                .replace('"', "\\\"");
-            text += &format!("  \"{from}\" -> \"{to}\" [label=\"{label}\"]\n");
+    text.extend(states.iter().map(|name| format!("  \"{name}\"\n")));
+    for (k, (ends, rate)) in edges.into_iter().enumerate() {
+        let [from, to] =
+            ends.map(|end| end.map_or(format!("outside {k}"), |state| states[state].clone()));
+        if ends.contains(&None) {
+            text += &format!("  \"outside {k}\" [shape=point]\n");
         }
+        text += &format!("  \"{from}\" -> \"{to}\" [label=\"{}\"]\n", rate.replace('"', "\\\""));
     }
     text + "}\n"
 }

@@ -9,7 +9,7 @@ mod signals;
 mod split;
 mod transfers;
 
-pub(crate) use diagram::dot;
+pub(crate) use diagram::{dot, edges};
 pub(crate) use formula::r0_formula;
 pub(crate) use infection::{Infections, infer_infections};
 

@@ -7,8 +7,9 @@ mod program;
 mod rust;
 mod typeset;
 
+pub use names::greek_letter;
 pub(crate) use rust::generate;
-pub(crate) use typeset::latex;
+pub(crate) use typeset::{latex, mathml};
 
 use crate::algebra::{Arena, Gradients, Id, Node};
 use crate::analysis::{Infections, signals, split};

@@ -8,6 +8,14 @@ const KEYWORDS: &str = "abstract as async await become box break const continue 
 /// These cannot be raw identifiers.
 const RESERVED: [&str; 5] = ["_", "self", "Self", "super", "crate"];
 
+/// `β` for `beta`, and `Λ` for `Lambda`.
+pub fn greek_letter(word: &str) -> Option<char> {
+    let letter = |first: char| {
+        (first..).take(GREEK.split(' ').count()).filter(|&c| ascii(&c.to_string()) == word).last()
+    };
+    letter('α').or_else(|| letter('Α'))
+}
+
 /// Spells a name in ASCII, since rustc warns of Greek letters in a way that only a whole crate can allow.
 pub(super) fn ascii(name: &str) -> String {
     let spell = |c: char| {

@@ -19,6 +19,12 @@ pub enum Command {
     Run(Box<RunArguments>),
     /// Solve over a grid of values, and print one row for each
     Sweep(Box<SweepArguments>),
+    /// Rank the parameters by their effect on R₀, peaks and final values
+    Sensitivity(Box<crate::sensitivity::SensitivityArguments>),
+    /// Estimate parameters, orders and initial values from data
+    Fit(Box<crate::fit::FitArguments>),
+    /// Write one HTML page about a model
+    Report(Box<crate::report::ReportArguments>),
     /// Print what the compiler derives from a model
     Expand {
         #[command(flatten)]
@@ -258,13 +264,13 @@ pub enum Denominator {
     Jacobian,
 }
 
-fn number(text: &str) -> Result<f64, String> {
+pub fn number(text: &str) -> Result<f64, String> {
     fracepi_dsl::evaluate(text)
         .filter(|value| value.is_finite())
         .ok_or_else(|| format!("`{text}` is not a number such as 0.5, 1e-3 or 365/3"))
 }
 
-fn positive(text: &str) -> Result<f64, String> {
+pub fn positive(text: &str) -> Result<f64, String> {
     Some(number(text)?).filter(|&value| value > 0.0).ok_or_else(|| "it must be positive".into())
 }
 
@@ -315,14 +321,14 @@ pub fn names(list: &str) -> Vec<String> {
         is_inside = c == '[' || (is_inside && c != ']');
         c == ',' && !is_inside
     };
-    list.split(is_between).map(|name| name.trim().into()).collect()
+    list.split(is_between).map(|name| fracepi_dsl::canonical_name(name.trim())).collect()
 }
 
 fn pair(text: &str) -> Result<[String; 2], String> {
     names(text).try_into().map_err(|_| "give two names, as in S,I".into())
 }
 
-fn picture(text: &str) -> Result<PathBuf, String> {
+pub fn picture(text: &str) -> Result<PathBuf, String> {
     let path = PathBuf::from(text);
     let is_known =
         ["svg", "png"].iter().any(|extension| crate::output::has_extension(&path, extension));

@@ -1,6 +1,8 @@
 //! The combinations of values that `--vary` asks for, made one at a time.
 
 use crate::{Fault, Outcome};
+use fracepi_dsl::canonical_name;
+use fracepi_runtime::compiled::is_same_name;
 
 #[derive(Clone)]
 pub struct Variation {
@@ -49,13 +51,13 @@ pub struct Grid<'a> {
 impl<'a> Grid<'a> {
     pub fn new(axes: &'a [Variation], fixed: &[(String, f64)]) -> Outcome<Self> {
         const MOST_RUNS: usize = 1_000_000_000;
-        let plain = |name: &str| fracepi_dsl::canonical_name(name).replace([' ', '"'], "");
+
         for (k, Variation { name, .. }) in axes.iter().enumerate() {
             let mut others = axes[..k]
                 .iter()
                 .map(|axis| &axis.name)
                 .chain(fixed.iter().map(|setting| &setting.0));
-            if others.any(|other| plain(other) == plain(name)) {
+            if others.any(|other| is_same_name(&canonical_name(other), &canonical_name(name))) {
                 return Err(Fault::Usage(format!(
                     "`{name}` is given twice among --vary and --set"
                 )));

@@ -4,14 +4,18 @@ mod analyze;
 mod arguments;
 mod check;
 mod compare;
+mod data;
+mod fit;
 mod grid;
 mod library;
 mod load;
 mod methods;
 mod output;
 mod plot;
+mod report;
 mod results;
 mod run;
+mod sensitivity;
 mod sweep;
 
 use arguments::{Command, Emit, ModelArguments};
@@ -42,6 +46,9 @@ fn main() -> ExitCode {
         Command::Check(arguments) => check::check(&arguments),
         Command::Run(arguments) => run::run(&arguments),
         Command::Sweep(arguments) => sweep::sweep(&arguments),
+        Command::Sensitivity(arguments) => sensitivity::sensitivity(&arguments),
+        Command::Fit(arguments) => fit::fit(&arguments),
+        Command::Report(arguments) => report::report(&arguments),
         Command::Expand { model, emit } => expand(&model, emit),
         Command::Analyze { model, seed, json } => analyze::analyze(&model, seed, json),
         Command::Compare(arguments) => compare::compare(&arguments),

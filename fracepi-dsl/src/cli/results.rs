@@ -6,7 +6,7 @@ use crate::plot::{Figure, Panel};
 use crate::{Fault, Outcome, output};
 use fracepi_dsl::LoadedModel;
 use fracepi_runtime::analysis::reproduction_number;
-use fracepi_runtime::compiled::Short;
+use fracepi_runtime::compiled::{Short, positions};
 use fracepi_runtime::{Error, Model, Solution, System};
 use serde_json::json;
 use std::io::{self, Write};
@@ -41,14 +41,7 @@ impl Shown {
         let (states, known) = (model.state_names().len(), model.output_names());
         let mut columns: Vec<usize> = (0..if lists.is_empty() { states } else { 0 }).collect();
         for name in lists.iter().flat_map(|list| names(list)) {
-            let found = model.outputs_named(&name);
-            if found.is_empty() {
-                let known = output::listed(&known);
-                return Err(Fault::Failed(format!(
-                    "`{name}` is neither a state nor a `let`: the model has {known}"
-                )));
-            }
-            columns.extend(found);
+            columns.extend(positions(&known, &name, "a state or a `let`")?);
         }
         Ok(Self { names: columns.iter().map(|&column| known[column].clone()).collect(), columns })
     }
@@ -225,6 +218,21 @@ fn by_family(panels: Vec<Panel>) -> (Vec<Panel>, Vec<String>) {
     (families().map(merge).collect(), legend)
 }
 
+/// Even times, and the solver's own steps, which show a peak that those would cut off.
+pub fn drawing_times(solution: &Solution) -> Vec<f64> {
+    let steps = solution.step_times();
+    let (kept, parts) = (steps.len().div_ceil(4000), (2000 / steps.len()).clamp(1, 8));
+    let mut times: Vec<f64> = steps
+        .windows(2)
+        .step_by(kept)
+        .flat_map(|step| evenly(step[0], step[1], parts + 1))
+        .collect();
+    times.extend(evenly(0.0, solution.end(), 601));
+    times.retain(|&t| t <= solution.end());
+    times.sort_by(f64::total_cmp);
+    times
+}
+
 pub fn figure(runs: &[Run], shown: &Shown, arguments: &RunArguments) -> Outcome<Figure> {
     let pair = arguments.phase.as_ref().map(|pair| Shown::new(&runs[0].model, pair)).transpose()?;
     if pair.as_ref().is_some_and(|pair| pair.names.len() != 2) {
@@ -244,17 +252,7 @@ pub fn figure(runs: &[Run], shown: &Shown, arguments: &RunArguments) -> Outcome<
         None => names.iter().map(|name| panel("t", name)).collect(),
     };
     for run in runs {
-        // The solver's own steps show a peak that even times would cut off.
-        let steps = run.solution.step_times();
-        let (kept, parts) = (steps.len().div_ceil(4000), (2000 / steps.len()).clamp(1, 8));
-        let mut times: Vec<f64> = steps
-            .windows(2)
-            .step_by(kept)
-            .flat_map(|step| evenly(step[0], step[1], parts + 1))
-            .collect();
-        times.extend(evenly(0.0, run.solution.end(), 601));
-        times.retain(|&t| t <= run.solution.end());
-        times.sort_by(f64::total_cmp);
+        let times = drawing_times(&run.solution);
         let values = run.sample(shown, &times)?;
         for (k, panel) in panels.iter_mut().enumerate() {
             let point = |(&t, row): (&f64, &[f64])| {

@@ -139,7 +139,7 @@ fn declare_index<'a>(
     let numbers: Option<Vec<f64>> =
         labels.iter().map(|label| label.parse::<i64>().ok().map(|k| k as f64)).collect();
     scope.sets.push(Set {
-        index: names[0].text.clone(),
+        indexes: names.iter().map(|name| name.text.clone()).collect(),
         positions: labels.iter().cloned().zip(0..).collect(),
         is_numbered: numbers.is_some(),
         values: numbers.unwrap_or_else(|| (1..=labels.len()).map(|place| place as f64).collect()),

@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Set {
-    /// The first index that ranges over it.
-    pub index: String,
+    /// The indexes that range over it.
+    pub indexes: Vec<String>,
     pub labels: Vec<String>,
     pub positions: FxHashMap<String, usize>,
     /// What an index is worth in an expression: its label if all are numbers, or its place from 1.
@@ -118,7 +118,7 @@ impl<'a> Scope<'a> {
 
     pub fn wrong_rank(&self, family: usize, span: crate::syntax::Span) -> Diagnostic {
         let Family { name, sets, .. } = &self.families[family];
-        let indexes: Vec<&str> = sets.iter().map(|&set| &*self.sets[set].index).collect();
+        let indexes: Vec<&str> = sets.iter().map(|&set| &*self.sets[set].indexes[0]).collect();
         let (message, help) = match indexes[..] {
             [] => (
                 format!("`{name}` has no index"),

@@ -1,10 +1,12 @@
-//! What a model does in the long run: R₀, equilibria and their stability.
+//! What a model does in the long run: R₀, equilibria and their stability, and what they depend on.
 
 mod equilibria;
 mod reproduction;
+mod sensitivity;
 mod stability;
 mod steady;
 
 pub use equilibria::{Equilibrium, equilibria};
 pub use reproduction::{NoReproductionNumber, Reproduction, reproduction_number};
+pub use sensitivity::{Correlations, Sensitivity};
 pub use stability::Stability;

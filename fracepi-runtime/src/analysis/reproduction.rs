@@ -18,6 +18,16 @@ pub struct Reproduction {
     pub disease_free: Vec<f64>,
     /// Whether that state is unstable even without disease, which makes R₀ no threshold.
     pub unstable_without_disease: bool,
+    matrices: [nalgebra::DMatrix<f64>; 3],
+}
+
+impl Reproduction {
+    /// The rows of `F`, of `V` and of `F·V⁻¹`, over the infected states.
+    pub fn matrices(&self) -> [Vec<Vec<f64>>; 3] {
+        self.matrices
+            .each_ref()
+            .map(|matrix| matrix.row_iter().map(|row| row.iter().copied().collect()).collect())
+    }
 }
 
 /// Why a model has no R₀.
@@ -107,5 +117,6 @@ pub fn reproduction_number(model: &dyn Model) -> Result<Reproduction, Error> {
             .is_ok_and(|values| values.iter().any(grows)),
         infected: infection.infected,
         disease_free: state,
+        matrices: [new, transitions, generation],
     })
 }

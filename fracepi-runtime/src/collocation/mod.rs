@@ -53,13 +53,23 @@ impl Solver for Collocation {
         if !(1e-14..=0.1).contains(&self.tolerance) {
             return Err(Error::out_of_range("the tolerance", self.tolerance, "[1e-14, 0.1]"));
         }
-        let problem = Problem::new(model, end)?;
+        self.solve_problem(&Problem::new(model, end)?, usize::MAX)
+    }
+}
+
+impl Collocation {
+    /// Fails if one stretch between switches takes more than `most_steps`.
+    pub(crate) fn solve_problem(
+        &self,
+        problem: &Problem,
+        most_steps: usize,
+    ) -> Result<Solution, Error> {
         if self.tolerance > FIVE_STAGES_ABOVE {
             static TABLES: tableau::Shared<5> = tableau::Shared::new();
-            stepper::solve(&problem, self.tolerance, &TABLES)
+            stepper::solve(problem, self.tolerance, most_steps, &TABLES)
         } else {
             static TABLES: tableau::Shared<8> = tableau::Shared::new();
-            stepper::solve(&problem, self.tolerance, &TABLES)
+            stepper::solve(problem, self.tolerance, most_steps, &TABLES)
         }
     }
 }

@@ -23,13 +23,14 @@ const SMALLEST: f64 = 1e-290;
 pub(super) fn solve<const S: usize>(
     problem: &Problem,
     tolerance: f64,
+    most_steps: usize,
     shared: &Shared<S>,
 ) -> Result<Solution, Error> {
     let stops = stops(problem)?;
     let mut stepper = Stepper::new(problem, tolerance, shared);
     let outcome = vectorised(
         #[inline(always)]
-        || stepper.run(&stops),
+        || stepper.run(&stops, most_steps),
     );
     let Stepper { mut solution, stages, clock, .. } = stepper;
     solution.stats = stages.stats;
@@ -152,7 +153,7 @@ impl<'a, const S: usize> Stepper<'a, S> {
     }
 
     #[inline(always)]
-    fn run(&mut self, stops: &[Stop]) -> Result<(), (Cause, usize)> {
+    fn run(&mut self, stops: &[Stop], most_steps: usize) -> Result<(), (Cause, usize)> {
         let mut after_jump = true;
         for stop in stops {
             // Stage times stay strictly inside the stretch, so a switch is never read on its far side.
@@ -161,12 +162,13 @@ impl<'a, const S: usize> Stepper<'a, S> {
                 self.begin_stretch(window.0, stop.time);
             }
             let mut pace = (self.stages.stats.steps, self.clock.now());
+            let limit = pace.0.saturating_add(most_steps);
             loop {
                 let (step, culprit) = self.take_step(window, stop.time)?;
                 if !step.on_lattice {
                     break;
                 }
-                if self.is_hopeless(&mut pace) {
+                if self.stages.stats.steps > limit || self.is_hopeless(&mut pace) {
                     return Err((Cause::TooManySteps, culprit));
                 }
             }

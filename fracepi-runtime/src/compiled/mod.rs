@@ -13,12 +13,13 @@ mod slots;
 mod system;
 
 pub use crate::error::Short;
+pub use crate::parametric::{family_name, is_same_name, positions};
 pub use input::Input;
 pub use runs::{registers, runs};
 pub use scalar::{Binary, Scalar, Unary};
 pub use schedule::Signal;
 pub use slots::{Slot, element_names, give, names};
-pub use system::system;
+pub use system::{parameters, system};
 
 /// A function of `(t, y)` that a model is compiled to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

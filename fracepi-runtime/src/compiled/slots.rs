@@ -72,13 +72,16 @@ impl Slot {
     }
 }
 
-/// Refuses values that are missing (NaN) or out of range.
-pub fn check_values(slots: &[Slot], values: &[f64]) -> Result<(), Error> {
+/// Refuses values that are missing (NaN) or, unless they are `varied`, out of range.
+pub fn check_values(slots: &[Slot], values: &[f64], varied: &[(usize, f64)]) -> Result<(), Error> {
     let all = || slots.iter().zip(values);
     let names: Vec<_> =
         all().filter(|(_, value)| value.is_nan()).map(|(slot, _)| slot.name.clone()).collect();
     if !names.is_empty() {
         return Err(Error::MissingValues { names });
     }
-    all().try_for_each(|(slot, &value)| slot.check(value))
+    let is_varied = |k: usize| varied.iter().any(|setting| setting.0 == k);
+    all().enumerate().try_for_each(|(k, (slot, &value))| {
+        slot.check(value).or_else(|error| if is_varied(k) { Ok(()) } else { Err(error) })
+    })
 }

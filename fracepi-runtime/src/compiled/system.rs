@@ -5,7 +5,7 @@ use super::schedule::Schedule;
 use super::slots::check_values;
 use super::{Input, KERNELS, Kernel, Kernels, Layout, Scalar};
 use crate::lanes::{Lanes, vectorised};
-use crate::{Error, Infection, Series, System, Warning};
+use crate::{Error, Infection, Parameter, Series, System, Warning};
 use std::cell::{OnceCell, RefCell};
 
 struct Compiled<'a, K> {
@@ -18,14 +18,25 @@ struct Compiled<'a, K> {
     lanes: RefCell<Vec<Lanes>>,
 }
 
-/// `given` has a value for each slot, or `None` where it follows its formula.
+/// `given` has a value for each slot, or `None` where it follows its formula. `varied` overrides it.
 pub fn system<'a, K: Kernels>(
     kernels: &'a K,
     layout: &'a Layout,
-    given: &[Option<f64>],
+    mut given: Vec<Option<f64>>,
+    varied: &[(usize, f64)],
 ) -> Result<Box<dyn System + 'a>, Error> {
-    let slots = values(kernels, layout, given);
-    check_values(&layout.slots, &slots)?;
+    for &(slot, value) in varied {
+        let missing = || {
+            Error::out_of_range(
+                "the position of a parameter",
+                slot as f64,
+                "the list of parameters",
+            )
+        };
+        *given.get_mut(slot).ok_or_else(missing)? = Some(value);
+    }
+    let slots = values(kernels, layout, &given);
+    check_values(&layout.slots, &slots, varied)?;
     let (constants, numbers, lanes) = Default::default();
     let mut system =
         Compiled { kernels, layout, slots, start: Vec::new(), constants, numbers, lanes };
@@ -33,6 +44,21 @@ pub fn system<'a, K: Kernels>(
     system.on_numbers(Kernel::Start, 0.0, &[], &mut start);
     system.start = start;
     Ok(Box::new(system))
+}
+
+pub fn parameters(
+    kernels: &impl Kernels,
+    layout: &Layout,
+    given: &[Option<f64>],
+) -> Vec<Parameter> {
+    let parameter = |((slot, value), given): ((&super::Slot, f64), &Option<f64>)| Parameter {
+        name: slot.name.clone(),
+        value,
+        range: slot.range,
+        is_order: slot.is_order,
+        is_derived: given.is_none() || slot.name.ends_with("(0)"),
+    };
+    layout.slots.iter().zip(values(kernels, layout, given)).zip(given).map(parameter).collect()
 }
 
 /// Each round settles the formulas that read only settled slots.

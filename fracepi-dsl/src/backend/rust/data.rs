@@ -57,9 +57,9 @@ pub(super) fn fields(definition: &Definition, overrides: &[Option<f64>]) -> Fiel
             (array(&sizes, &given[family.elements()], is_optional), index(family.first));
         let flatten = sizes.iter().skip(1).map(|_| quote!(.as_flattened()));
         let values = if sizes.is_empty() {
-            quote!(&[self.#field])
+            quote!(&[model.#field])
         } else {
-            quote!(&self.#field #(#flatten)*)
+            quote!(&model.#field #(#flatten)*)
         };
         fields.declarations.push(quote!(#[doc = #comment] pub #field: #kind));
         fields.defaults.push(if sizes.is_empty() {

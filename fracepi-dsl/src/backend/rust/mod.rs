@@ -192,10 +192,24 @@ pub(crate) fn generate(equations: &Equations, overrides: &[Option<f64>]) -> Toke
 
                 impl ::fracepi_runtime::Model for __Model {
                     fn system(&self) -> ::core::result::Result<::std::boxed::Box<dyn ::fracepi_runtime::System + '_>, ::fracepi_runtime::Error> {
-                        let mut given = ::std::vec![None; #slot_count];
-                        #(#assignments)*
-                        rt::system(self, &LAYOUT, &given)
+                        rt::system(self, &LAYOUT, given(self), &[])
                     }
+                }
+
+                impl ::fracepi_runtime::Parametric for __Model {
+                    fn parameters(&self) -> ::std::vec::Vec<::fracepi_runtime::Parameter> {
+                        rt::parameters(self, &LAYOUT, &given(self))
+                    }
+
+                    fn system_with(&self, values: &[(usize, f64)]) -> ::core::result::Result<::std::boxed::Box<dyn ::fracepi_runtime::System + '_>, ::fracepi_runtime::Error> {
+                        rt::system(self, &LAYOUT, given(self), values)
+                    }
+                }
+
+                fn given(model: &__Model) -> ::std::vec::Vec<::core::option::Option<f64>> {
+                    let mut given = ::std::vec![None; #slot_count];
+                    #(#assignments)*
+                    given
                 }
 
                 impl rt::Kernels for __Model { #kernels }

@@ -1,6 +1,7 @@
 //! Lays the equations out as the modeller wrote them, from the syntax tree.
 
 mod latex;
+pub(crate) mod mathml;
 
 pub(crate) use latex::latex;
 

@@ -1,14 +1,17 @@
 //! Draws figures as SVG, and as PNG with a font that the binary carries.
 
 mod axis;
+mod bars;
 mod heat;
 mod panel;
 
+pub use bars::Bars;
 pub use heat::{Heat, contour};
 pub use panel::Panel;
 
 use crate::{Fault, Outcome, output};
 
+use fracepi_dsl::presentation::escape_markup as escape;
 use resvg::{tiny_skia, usvg};
 use std::path::Path;
 
@@ -29,15 +32,9 @@ const COLOURS: [&str; 7] =
     ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00", "#56b4e9"];
 const DASHES: [&str; 4] = ["none", "7 3", "2 2.5", "8 3 2 3"];
 pub const MOST_PANELS: usize = 100;
+const SMALL: (f64, f64) = (400.0, 280.0);
 /// The size of a letter of 12 px text, for leaving room.
 const LETTER: f64 = 7.6;
-
-fn escape(text: &str) -> String {
-    text.replace(char::is_control, " ")
-        .replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-}
 
 fn stroke(curve: usize) -> String {
     format!(
@@ -64,32 +61,42 @@ impl Figure {
         }
     }
 
+    /// At the size of one panel among several.
+    pub fn small_svg(&self) -> String {
+        self.draw(SMALL)
+    }
+
     fn to_svg(&self) -> String {
+        self.draw(if self.panels.len() == 1 { (600.0, 420.0) } else { SMALL })
+    }
+
+    fn draw(&self, (width, height): (f64, f64)) -> String {
         let columns = if self.panels.len() == 3 {
             3
         } else {
             (self.panels.len() as f64).sqrt().ceil() as usize
         };
-        let (width, height) = if self.panels.len() == 1 { (600.0, 420.0) } else { (400.0, 280.0) };
+
         let total_width = width * columns as f64;
         let mut body =
             text(total_width / 2.0, 26.0, "middle", r#"font-size="16""#, &escape(&self.title));
+        let heading = if self.title.is_empty() { 0.0 } else { 36.0 };
         let entry_width = self
             .legend
             .iter()
-            .map(|label| 56.0 + LETTER * label.chars().count() as f64)
+            .map(|label| 46.0 + 0.9 * LETTER * label.chars().count() as f64)
             .fold(1.0, f64::max);
         let per_row = ((total_width - 20.0) / entry_width).max(1.0) as usize;
         for (k, label) in self.legend.iter().enumerate() {
             let left = (total_width - entry_width * per_row.min(self.legend.len()) as f64) / 2.0;
             let (x, y) = (
                 left + entry_width * (k % per_row) as f64 + 10.0,
-                48.0 + 20.0 * (k / per_row) as f64,
+                heading + 12.0 + 20.0 * (k / per_row) as f64,
             );
-            body += &format!("<path d=\"M{x:.1} {y:.1}h30\" {}/>\n", stroke(k));
-            body += &text(x + 36.0, y + 4.0, "start", "", &escape(label));
+            body += &format!("<path d=\"M{x:.1} {y:.1}h26\" {}/>\n", stroke(k));
+            body += &text(x + 31.0, y + 4.0, "start", "", &escape(label));
         }
-        let top = 36.0 + 20.0 * self.legend.len().div_ceil(per_row) as f64;
+        let top = heading + 20.0 * self.legend.len().div_ceil(per_row) as f64;
         for (k, panel) in self.panels.iter().enumerate() {
             let (x, y) = (width * (k % columns) as f64, top + height * (k / columns) as f64);
             body += &format!(

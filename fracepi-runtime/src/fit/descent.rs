@@ -1,0 +1,114 @@
+//! The Levenberg-Marquardt method within bounds. A step to a point that cannot be solved is
+//! shortened like any other bad step.
+
+use super::loss::Misfit;
+use super::objective::{Linearised, Objective};
+use nalgebra::{DMatrix, DVector};
+
+#[derive(Clone, Copy)]
+pub(super) enum Precision {
+    /// Enough to rank the starts.
+    Search,
+    Final,
+}
+
+pub(super) const FINAL_TOLERANCE: f64 = 1e-11;
+
+pub(super) struct Reached {
+    pub values: Vec<f64>,
+    pub misfit: Misfit,
+    /// The derivatives of the predictions there.
+    pub slopes: DMatrix<f64>,
+    pub is_converged: bool,
+}
+
+impl Reached {
+    pub fn by_loss(&self, other: &Self) -> std::cmp::Ordering {
+        self.misfit.deviance.total_cmp(&other.misfit.deviance)
+    }
+}
+
+/// The normal equations in the search's coordinates, without the unknowns that press on a bound.
+struct Normal {
+    matrix: DMatrix<f64>,
+    downhill: DVector<f64>,
+    largest: f64,
+}
+
+impl Normal {
+    fn new(
+        objective: &Objective,
+        values: &[f64],
+        Linearised { residuals, mut slopes }: Linearised,
+    ) -> Self {
+        for (k, (unknown, &value)) in objective.unknowns.iter().zip(values).enumerate() {
+            let pull = slopes.column(k).dot(&residuals);
+            let presses = value == if pull > 0.0 { unknown.high } else { unknown.low };
+            slopes.column_mut(k).scale_mut(if presses { 0.0 } else { unknown.stretch(value) });
+        }
+        let matrix = slopes.tr_mul(&slopes);
+        Self {
+            largest: matrix.iter().fold(f64::MIN_POSITIVE, |a, &b| a.max(b)),
+            downhill: slopes.tr_mul(&residuals),
+            matrix,
+        }
+    }
+
+    fn step(&self, damping: f64) -> Option<DVector<f64>> {
+        let identity = DMatrix::identity(self.matrix.nrows(), self.matrix.nrows());
+        Some(
+            (&self.matrix / self.largest + identity * damping)
+                .cholesky()?
+                .solve(&(&self.downhill / self.largest)),
+        )
+    }
+}
+
+/// `None` if the model cannot be solved at or around the start.
+pub(super) fn descend(
+    objective: &Objective,
+    mut values: Vec<f64>,
+    precision: Precision,
+) -> Option<Reached> {
+    /// Below this, a direction is the error of the differences and not a feature of the data.
+    const LEAST_DAMPING: f64 = 1e-13;
+    /// A factor of about seven in a rate.
+    const LONGEST_STEP: f64 = 2.0;
+    let (tolerance, sides, goal, most_rounds, mut damping) = match precision {
+        Precision::Search => (1e-7, 1, 1e-4, 60, 1e-3),
+        Precision::Final => (FINAL_TOLERANCE, 2, 1e-11, 300, 1e-9),
+    };
+    let slopes_at = |values: &[f64], misfit: &Misfit| {
+        objective.differences(values, &misfit.predicted, tolerance, 1e-4, sides)
+    };
+    let mut misfit = objective.evaluate(&values, tolerance).ok()?;
+    let mut slopes = slopes_at(&values, &misfit)?;
+    for round in 0.. {
+        let normal = Normal::new(objective, &values, objective.linearise(&misfit, slopes.clone()));
+        // What an undamped step promises, in units of the noise. 1e-4 is a hundredth of a standard error.
+        let promise =
+            normal.step(LEAST_DAMPING).map_or(f64::INFINITY, |step| step.dot(&normal.downhill))
+                / objective.unit(misfit.deviance);
+        let mut better = None;
+        while promise > goal && round < most_rounds && better.is_none() && damping < 1e4 {
+            better = normal.step(damping).and_then(|step| {
+                let shortening = (LONGEST_STEP / step.amax()).min(1.0);
+                let moved = objective.unknowns.iter().zip(&values).zip(&step);
+                let trial: Vec<f64> = moved
+                    .map(|((unknown, &value), change)| unknown.moved(value, shortening * change))
+                    .collect();
+                let there = objective
+                    .evaluate(&trial, tolerance)
+                    .ok()
+                    .filter(|there| there.deviance < misfit.deviance)?;
+                Some((slopes_at(&trial, &there)?, there, trial))
+            });
+            damping = (damping * if better.is_some() { 0.1 } else { 10.0 }).max(LEAST_DAMPING);
+        }
+        match better {
+            Some(next) => (slopes, misfit, values) = next,
+            None => return Some(Reached { values, misfit, slopes, is_converged: promise <= 1e-3 }),
+        }
+    }
+    None
+}

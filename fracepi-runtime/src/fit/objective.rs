@@ -1,0 +1,147 @@
+//! The predictions of a model for the data, and their derivatives.
+
+use super::Observations;
+use super::loss::{Loss, Misfit};
+use super::unknown::Unknown;
+use crate::parametric::Varied;
+use crate::trial::Trial;
+use crate::{Error, Parametric, System};
+use nalgebra::{DMatrix, DVector};
+
+#[derive(Clone)]
+pub(super) struct Objective<'a> {
+    pub model: &'a dyn Parametric,
+    pub unknowns: Vec<Unknown>,
+    /// Each series, with the outputs that it is the sum of.
+    pub series: Vec<(&'a Observations, Vec<usize>)>,
+    /// The observed values of all series in turn.
+    pub values: Vec<f64>,
+    pub end: f64,
+    pub loss: Loss,
+    /// For the fit at order 1, the parameters that are held for it.
+    pub held: Option<Vec<(usize, f64)>>,
+}
+
+/// The problem near one point as weighted least squares, which for a likelihood is Fisher scoring.
+pub(super) struct Linearised {
+    pub residuals: DVector<f64>,
+    pub slopes: DMatrix<f64>,
+}
+
+impl Objective<'_> {
+    /// The same problem with every order at 1, and only the unknowns `kept`.
+    pub fn at_order_one(&self, kept: &[usize]) -> Self {
+        let dropped = self.unknowns.iter().enumerate().filter(|(k, _)| !kept.contains(k));
+        // The orders come last, and so prevail. They may also appear in rates, as in `beta^a`.
+        let orders = self
+            .model
+            .parameters()
+            .into_iter()
+            .enumerate()
+            .filter(|parameter| parameter.1.is_order);
+        let held = dropped
+            .map(|(_, unknown)| (unknown.position, unknown.start))
+            .chain(orders.map(|(position, _)| (position, 1.0)));
+        Self {
+            unknowns: kept.iter().map(|&k| self.unknowns[k].clone()).collect(),
+            held: Some(held.collect()),
+            ..self.clone()
+        }
+    }
+
+    fn settings(&self, values: &[f64]) -> Vec<(usize, f64)> {
+        let free =
+            self.unknowns.iter().zip(values).map(|(unknown, &value)| (unknown.position, value));
+        free.chain(self.held.iter().flatten().copied()).collect()
+    }
+
+    pub fn system(&self, values: &[f64]) -> Result<Box<dyn System + '_>, Error> {
+        self.model.system_with(&self.settings(values))
+    }
+
+    pub fn with_solution<R>(
+        &self,
+        values: &[f64],
+        tolerance: f64,
+        read: impl FnOnce(&mut Trial) -> R,
+    ) -> Result<R, Error> {
+        let settings = self.settings(values);
+        let varied = Varied(self.model, &settings);
+        Trial::solve(&varied, self.end, tolerance, self.held.is_some())
+            .map(|mut trial| read(&mut trial))
+    }
+
+    fn predict(&self, values: &[f64], tolerance: f64) -> Result<Vec<f64>, Error> {
+        let predicted = self.with_solution(values, tolerance, |trial| {
+            let mut predicted = Vec::with_capacity(self.values.len());
+            for (series, columns) in &self.series {
+                let at = |(since, time, _): (Option<f64>, f64, f64)| {
+                    trial.value(columns, time)
+                        - since.map_or(0.0, |since| trial.value(columns, since))
+                };
+                predicted.extend(series.points().map(at));
+            }
+            predicted
+        })?;
+        // The bound keeps the squares finite.
+        if predicted.iter().all(|value| value.abs() < 1e100) {
+            return Ok(predicted);
+        }
+        Err(Error::Unsupported("an observed quantity has no finite value".into()))
+    }
+
+    pub fn evaluate(&self, values: &[f64], tolerance: f64) -> Result<Misfit, Error> {
+        Ok(self.loss.misfit(&self.values, self.predict(values, tolerance)?))
+    }
+
+    /// The derivatives of the predictions, by differences over a `share` of each unknown.
+    ///
+    /// The solver's mesh changes with the values, but that moves a prediction by less than the
+    /// tolerance, which is far below the share. A neighbour that cannot be solved is left out.
+    pub fn differences(
+        &self,
+        values: &[f64],
+        here: &[f64],
+        tolerance: f64,
+        share: f64,
+        sides: usize,
+    ) -> Option<DMatrix<f64>> {
+        let mut slopes = DMatrix::zeros(here.len(), values.len());
+        for (k, unknown) in self.unknowns.iter().enumerate() {
+            let quotient = |neighbour: f64| {
+                let (mut moved, step) = (values.to_vec(), neighbour - values[k]);
+                moved[k] = neighbour;
+                let there = self.predict(&moved, tolerance).ok()?;
+                Some((step, DVector::from_fn(here.len(), |row, _| (there[row] - here[row]) / step)))
+            };
+            let mut quotients =
+                unknown.neighbours(values[k], share).into_iter().filter_map(quotient).take(sides);
+            let (h, first) = quotients.next()?;
+            // Two quotients, extrapolated to a step of zero.
+            let slope = quotients.next().map(|(g, second)| (&first * g - second * h) / (g - h));
+            slopes.set_column(k, &slope.unwrap_or(first));
+        }
+        Some(slopes)
+    }
+
+    pub fn linearise(&self, misfit: &Misfit, mut slopes: DMatrix<f64>) -> Linearised {
+        let mut residuals = DVector::zeros(self.values.len());
+        for (row, (value, &mean)) in self.values.iter().zip(&misfit.predicted).enumerate() {
+            let weight = self.loss.weight(mean, misfit.dispersion);
+            residuals[row] = weight * (value - mean);
+            slopes.row_mut(row).scale_mut(weight);
+        }
+        Linearised { residuals, slopes }
+    }
+
+    /// The change in deviance that is of the size of the noise.
+    pub fn unit(&self, deviance: f64) -> f64 {
+        match self.loss {
+            Loss::Squares => {
+                deviance / self.values.len() as f64
+                    + 1e-12 * self.values.iter().map(|y| y * y).sum::<f64>()
+            }
+            _ => 1.0 + deviance.abs() / self.values.len() as f64,
+        }
+    }
+}

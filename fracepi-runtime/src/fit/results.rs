@@ -1,0 +1,184 @@
+//! What a fit finds, and what it says of it.
+
+use crate::Warning;
+use crate::error::Short;
+
+/// The result of a fit.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fitted {
+    /// The fit of the model as it stands.
+    pub best: Optimum,
+    /// The fit with every order at 1, unless the model cannot be solved there.
+    pub order_one: Option<Optimum>,
+    /// Whether the data support memory. It prints as one sentence.
+    pub verdict: Verdict,
+}
+
+/// The best values that were found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Optimum {
+    /// One per unknown.
+    pub estimates: Vec<Estimate>,
+    /// The sum of squares, or the negative log-likelihood.
+    pub loss: f64,
+    /// Akaike's criterion. It counts the identifiable unknowns, and the variance or the dispersion.
+    pub aic: f64,
+    /// The `k` of a negative binomial loss.
+    pub dispersion: Option<f64>,
+    /// The number of observations that were fitted.
+    pub points: usize,
+    /// The fitted `[time, value]` of each series: at even times for a level, and at the rows for growth.
+    pub curves: Vec<Vec<[f64; 2]>>,
+    /// Why the estimates may not be what they seem.
+    pub warnings: Vec<FitWarning>,
+}
+
+/// What the data say of one unknown.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// Its name.
+    pub name: String,
+    /// Its best value. If it is not identifiable, this is one of many that fit as well.
+    pub value: f64,
+    /// Its standard error, if its status is [`Status::Estimated`].
+    pub std_error: Option<f64>,
+    /// A 95% interval, within its range.
+    pub interval: Option<(f64, f64)>,
+    /// What kind of value it is.
+    pub status: Status,
+}
+
+impl Estimate {
+    pub(super) fn without_error(name: &str, value: f64, status: Status) -> Self {
+        Self { name: name.into(), value, std_error: None, interval: None, status }
+    }
+}
+
+/// The kind of an [`Estimate`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// The data determine it.
+    Estimated,
+    /// It lies at an end of its range.
+    OnBound,
+    /// The data cannot determine it.
+    NotIdentifiable,
+    /// It is an order, held for the fit at order 1.
+    Held,
+}
+
+/// Something that a user should know about a fit.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FitWarning {
+    /// The search stopped before a minimum.
+    #[error(
+        "the fit did not converge, so these are only the best values found: try more starts, narrower ranges or fewer unknowns"
+    )]
+    NotConverged,
+    /// This unknown is on this bound.
+    #[error("{0} is on its bound of {value}, and the other errors take it as fixed there", value = Short(*.1))]
+    OnBound(String, f64),
+    /// This unknown does not move the predictions.
+    #[error("{0} is not identifiable: it does not affect the observed series")]
+    NoEffect(String),
+    /// Other unknowns can undo any change of this one.
+    #[error(
+        "{0} is not identifiable: other unknowns can make up for any change in it, so fix one of them"
+    )]
+    Confounded(String),
+    /// This unknown's interval is wider than its value.
+    #[error("{0} is barely identifiable: its error is of the size of its value or its range")]
+    PoorlyDetermined(String),
+    /// There are only as many points as unknowns.
+    #[error("there are only as many points as unknowns, so there are no standard errors")]
+    NoFreedom,
+    /// The counts vary this many times as much as Poisson counts do.
+    #[error(
+        "the counts vary {0:.1} times as much as Poisson counts, so the intervals are too narrow and AIC overstates the evidence: use the negative binomial loss"
+    )]
+    Overdispersed(f64),
+    /// The solve at the optimum warned of this.
+    #[error("{0}")]
+    Solver(Warning),
+}
+
+/// Whether the data support memory.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// The fractional fit's AIC is lower by this much, which is more than 2.
+    Supported(f64),
+    /// It is lower by this much at most 2, which may be negative.
+    NotSupported(f64),
+    /// Every order of the best fit is 1.
+    OrderOne,
+    /// No free order is identifiable.
+    NotIdentifiable,
+    /// Every order is fixed at 1.
+    NotTested,
+    /// One of the two fits failed, or did not converge.
+    Undecided,
+}
+
+impl Verdict {
+    pub(super) fn new(
+        best: &Optimum,
+        order_one: Option<&Optimum>,
+        free_orders: &[usize],
+        is_ordinary: bool,
+    ) -> Self {
+        /// Within this, two models have about the same support (Burnham and Anderson 2002).
+        const CLEAR_LEAD: f64 = 2.0;
+        let is_sound = |optimum: &&Optimum| !optimum.warnings.contains(&FitWarning::NotConverged);
+        match order_one.filter(is_sound).filter(|_| is_sound(&best)).map(|one| one.aic - best.aic) {
+            _ if !free_orders.is_empty()
+                && free_orders
+                    .iter()
+                    .all(|&k| best.estimates[k].status == Status::NotIdentifiable) =>
+            {
+                Self::NotIdentifiable
+            }
+            None => Self::Undecided,
+            Some(_) if is_ordinary => Self::OrderOne,
+            Some(lead) if lead > CLEAR_LEAD => Self::Supported(lead),
+            Some(lead) => Self::NotSupported(lead),
+        }
+    }
+}
+
+impl std::fmt::Display for Verdict {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match *self {
+            Self::Supported(lead) => write!(
+                f,
+                "These data support memory in this model: AIC is {lead:.1} lower than at order 1."
+            ),
+            Self::NotSupported(lead) => {
+                let side = if lead > 0.0 { "only " } else { "" };
+                write!(
+                    f,
+                    "These data give no support for memory: AIC is {side}{:.1} {} than at order 1.",
+                    lead.abs(),
+                    if lead > 0.0 { "lower" } else { "higher" }
+                )
+            }
+            Self::OrderOne => {
+                f.write_str("The best order is 1: these data give no support for memory.")
+            }
+            Self::NotIdentifiable => f.write_str(
+                "The order is not identifiable, so these data say nothing about memory.",
+            ),
+            Self::NotTested => f.write_str(
+                "Every order is fixed at 1, so memory was not tested: free an order to test it.",
+            ),
+            Self::Undecided => f.write_str(
+                "One of the two fits did not converge, so nothing can be said about memory.",
+            ),
+        }
+    }
+}

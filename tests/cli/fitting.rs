@@ -1,0 +1,97 @@
+//! `fit`, `sensitivity` and `report`, in a folder with the examples.
+
+use crate::{folder_with_examples, run, run_in, words};
+use serde_json::{Value, json};
+
+const SCHOOL: &str =
+    "fit school.fde boarding_school.csv --observe I=in_bed --free beta,gamma,a --starts 2";
+
+#[test]
+fn a_fit_gives_the_same_json_for_dates_and_on_any_threads() {
+    let folder = folder_with_examples();
+    let fit = |options: &str| {
+        run_in(folder.path(), &words(&format!("{SCHOOL} --json {options}")), "").out
+    };
+    let printed = fit("--threads 1 -o fitted.fde");
+    assert_eq!(printed, fit("--threads 3 --time date --start 1978-01-21"));
+    let fitted: Value = serde_json::from_str(&printed).unwrap();
+    assert_eq!(
+        json!([fitted["estimates"]["a"]["value"], fitted["supports_memory"]]),
+        json!([1.0, false])
+    );
+    assert!(
+        (fitted["aic"].as_f64().unwrap() - fitted["order_one"]["aic"].as_f64().unwrap() - 2.0)
+            .abs()
+            < 1e-6
+    );
+    let checked: Value =
+        serde_json::from_str(&run_in(folder.path(), &words("check fitted.fde --json"), "").out)
+            .unwrap();
+    assert_eq!(checked["r0"]["value"], fitted["r0"]);
+}
+
+#[test]
+fn bad_data_are_named_and_damage_nothing() {
+    let folder = folder_with_examples();
+    let before = std::fs::read(folder.path().join("school.fde")).unwrap();
+    for (table, options, message) in [
+        ("day,ill\n1,3\n2,4\n", "", "line 1: there is no column `n` among day, ill"),
+        ("day,n\n1,3\n\n2,many\n", "", "line 4, column `n`: `many` is not a number"),
+        (
+            "day,n\n1,3\n2,-4\n3,1\n",
+            " --loss poisson",
+            "line 3, column `n`: the count -4 is negative",
+        ),
+        ("day,n\n1,3\n2,NA\n", "", "bad.csv: there are fewer points (1) than unknowns (2)"),
+        ("day,n\n-1,3\n2,4\n", "", "line 2, column `n`: the time -1 is before the start"),
+        ("day,n\n01/02/2020,3\n02/02/2020,4\n", "", "pass --dates dmy or --dates mdy"),
+        ("day,n\n1,3\n2,4\n3,5\n", " --free delta", "`delta` is not a parameter"),
+    ] {
+        std::fs::write(folder.path().join("bad.csv"), table).unwrap();
+        let ran = run_in(
+            folder.path(),
+            &words(&format!(
+                "fit school.fde bad.csv --observe I=n --free beta,gamma -o school.fde{options}"
+            )),
+            "",
+        );
+        assert!(ran.status == 1 && ran.err.contains(message), "{}", ran.err);
+    }
+    assert_eq!(
+        run_in(folder.path(), &words(&format!("{SCHOOL} -o boarding_school.csv")), "").status,
+        2
+    );
+    assert_eq!(std::fs::read(folder.path().join("school.fde")).unwrap(), before);
+}
+
+#[test]
+fn sensitivities_are_seeded() {
+    let study =
+        |options: &str| run(&format!("sensitivity sis --samples 30 --json {options}"), "").out;
+    assert!(study("--threads 1") == study("--threads 3") && study("--seed 1") != study("--seed 2"));
+    let found: Value = serde_json::from_str(&study("--range beta=0.3:0.9")).unwrap();
+    assert_eq!(
+        json!([found["elasticities"]["beta"], found["ranges"]["beta"]]),
+        json!([1.0, [0.3, 0.9]])
+    );
+    assert!(found["prcc"]["I_final"]["gamma"].as_f64().unwrap() < -0.5);
+}
+
+#[test]
+fn a_report_says_why_a_section_does_not_apply() {
+    for (model, reasons) in [
+        ("dy/dt = -y; y(0) = 1", &["no infected state", "no end time", "No data were given"][..]),
+        (
+            "D^a S = -b*S*I; D^a I = b*S*I - g*I; until 1",
+            &["R₀ has no value: no value for", "cannot be solved"],
+        ),
+        (
+            "D^0.9 y = y^2; y(0) = 1; until 5",
+            &["blows up", "orders are fixed", "no parameter to sample"],
+        ),
+    ] {
+        let ran = run("report -", model);
+        assert_eq!((ran.status, ran.out.matches("<section").count()), (0, 9), "{}", ran.err);
+        reasons.iter().for_each(|reason| assert!(ran.out.contains(reason), "{model}: {reason}"));
+    }
+}
