@@ -156,3 +156,13 @@ fn underflow_is_reported() {
     assert!(matches!(solution.warnings(), [Warning::Underflow { .. }]));
     assert!(solution.at(1001.0).is_err());
 }
+
+#[test]
+fn coupled_states_die_out_past_the_smallest_number() {
+    let dying = model("dE/dt = I - 2*E; dI/dt = E - 2*I; E(0) = 1; I(0) = 0");
+    for tolerance in [1e-3, 1e-8, 1e-13] {
+        let solution = Collocation::default().tolerance(tolerance).solve(&dying, 1e5).unwrap();
+        assert_near(solution.at(20.0).unwrap()[1], 0.5 * (-20.0_f64).exp(), 10.0 * tolerance);
+        assert_eq!(solution.at(1e5).unwrap(), [0.0; 2]);
+    }
+}

@@ -123,6 +123,11 @@ impl FitOptions {
                 "time 0 is {ours} for the data, but {theirs} for the model's inputs: pass --start {theirs}"
             )));
         }
+        if let Some(other) = &table.likelier_time {
+            output::tell(&format!(
+                "warning: the first column is taken for the time: pass --time '{other}' if that is meant"
+            ));
+        }
         if table.start.is_none()
             && table.times[0] > 20.0 * (table.times[table.times.len() - 1] - table.times[0])
         {

@@ -168,7 +168,14 @@ pub fn panels(
     };
     let time = table.start.map_or("t".into(), |start| format!("days since {start}"));
     let panel = |(k, observed): (usize, &crate::data::Observed)| Panel {
-        labels: [time.clone(), format!("{} ({})", observed.expression, observed.column)],
+        labels: [
+            time.clone(),
+            if observed.expression == observed.column {
+                observed.column.clone()
+            } else {
+                format!("{} ({})", observed.expression, observed.column)
+            },
+        ],
         curves: fits().filter_map(|fit| fit.1.curves.get(k).cloned()).collect(),
         dots: table
             .times

@@ -57,6 +57,8 @@ pub struct TimeTable {
     pub columns: Vec<Vec<Option<f64>>>,
     /// The line of the file that holds each row.
     pub lines: Vec<usize>,
+    /// If the first column was taken for the time, another whose heading suggests that it is.
+    pub likelier_time: Option<String>,
 }
 
 impl TimeTable {
@@ -75,7 +77,13 @@ impl TimeTable {
         table.take_header(&wanted)?;
         // R and pandas write row numbers first, in a column without a name.
         let first = (0..table.width()).find(|&column| !table.heading(column).is_empty());
+        let is_named = time.is_some();
         let time = time.map_or(Ok(first.unwrap_or(0)), |name| table.column(name))?;
+        let likelier = (0..table.width())
+            .map(|column| table.heading(column))
+            .find(|heading| names_time(heading));
+        let likelier_time =
+            likelier.filter(|_| !is_named && !names_time(table.heading(time))).map(String::from);
         let positions =
             columns.iter().map(|name| table.column(name)).collect::<Result<Vec<_>, _>>()?;
         if positions.contains(&time) {
@@ -91,7 +99,13 @@ impl TimeTable {
         }
         let columns =
             positions.iter().map(|&column| table.numbers(column)).collect::<Result<_, _>>()?;
-        Ok(Self { times, start, columns, lines: table.rows.iter().map(|row| row.line).collect() })
+        Ok(Self {
+            times,
+            start,
+            columns,
+            likelier_time,
+            lines: table.rows.iter().map(|row| row.line).collect(),
+        })
     }
 }
 
@@ -107,6 +121,14 @@ pub(crate) struct Table {
 fn fold(text: &str) -> String {
     let plain = crate::canonical_name(text).to_lowercase().replace(['–', '—', '−'], "-");
     plain.split(|c: char| c.is_whitespace() || c == '_').collect()
+}
+
+fn names_time(heading: &str) -> bool {
+    let heading = fold(heading);
+    heading == "t"
+        || ["time", "date", "hour", "day", "week", "month", "year"]
+            .iter()
+            .any(|word| heading.starts_with(word))
 }
 
 /// A cell as a message shows it.
@@ -224,11 +246,11 @@ impl Table {
             return Ok((dates.iter().map(|date| date.days_since(start)).collect(), Some(start)));
         }
         if self.options.start.is_some() {
-            return Err(self.error_at(
-                0,
-                column,
-                "a start date is given, but the times are not dates".into(),
-            ));
+            let message = format!(
+                "a start date is given, but `{}` is not a date",
+                excerpt(self.rows[0].cell(column))
+            );
+            return Err(self.error_at(0, column, message));
         }
         Ok((self.complete_numbers(column)?, None))
     }

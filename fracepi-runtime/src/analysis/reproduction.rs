@@ -95,7 +95,11 @@ pub fn reproduction_number(model: &dyn Model) -> Result<Reproduction, Error> {
     let mut values = vec![0.0; infection.pattern.len()];
     system.infection_jacobian(0.0, &state, &mut values);
     let new = submatrix(&dense(state.len(), &infection.pattern, &values), &infection.infected);
-    let transitions = &new - submatrix(&jacobian, &infection.infected);
+    // Where an entry is all new infection, the difference is rounding error.
+    let difference = |new: f64, whole: f64| {
+        if (new - whole).abs() < 4.0 * f64::EPSILON * new { 0.0 } else { new - whole }
+    };
+    let transitions = new.zip_map(&submatrix(&jacobian, &infection.infected), difference);
     if !transitions.iter().all(|rate| rate.is_finite()) || new.min() < -1e-12 * new.amax() {
         return Err(NoReproductionNumber::NotSmooth.into());
     }

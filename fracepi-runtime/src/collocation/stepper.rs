@@ -100,6 +100,8 @@ struct Stepper<'a, const S: usize> {
     gauges: Vec<Gauge>,
     /// The error that does not matter in a state that has yet to leave zero.
     unborn_floor: f64,
+    /// The error that does not matter in any state.
+    least_floor: f64,
     jacobian: Vec<f64>,
     dense: Vec<f64>,
     solution: Solution,
@@ -145,6 +147,7 @@ impl<'a, const S: usize> Stepper<'a, S> {
                 .collect(),
             // A model that starts wholly at zero gives no hint of its scale, so assume a small one.
             unborn_floor: NOISE * smallest_start.unwrap_or(1e-12),
+            least_floor: SMALLEST * tolerance,
             jacobian: vec![0.0; stages.pattern.len()],
             stages,
             dense: vec![0.0; n * (S + 1)],
@@ -317,7 +320,7 @@ impl<'a, const S: usize> Stepper<'a, S> {
             let unborn =
                 self.problem.initial[i] == 0.0 && gauge.peak * self.tolerance < self.unborn_floor;
             self.floors[i] =
-                larger(noise, if unborn { self.unborn_floor } else { SMALLEST * self.tolerance });
+                larger(noise, if unborn { self.unborn_floor } else { self.least_floor });
         }
         self.memory.recall(step, &self.last_slopes, &mut self.history);
         let times = self.tableau.nodes * step.length + self.clock.offset + self.clock.origin;
@@ -387,6 +390,8 @@ impl<'a, const S: usize> Stepper<'a, S> {
                 && gauge.peak > SMALLEST / NOISE
             {
                 (self.state[i], self.start_slopes[i]) = (0.0, 0.0);
+                // A state that feeds this one refills it, which the next step must not try to resolve.
+                self.least_floor = 1e3 * SMALLEST;
                 if !std::mem::replace(&mut gauge.underflowed, true) {
                     let (state, time) = (self.problem.names[i].clone(), self.clock.now());
                     self.solution.warnings.push(Warning::Underflow { state, time });

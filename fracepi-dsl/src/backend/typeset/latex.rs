@@ -31,6 +31,7 @@ fn sign(sign: char) -> String {
         '≤' => "\\le",
         '≥' => "\\ge",
         '≠' => "\\ne",
+        '→' => "\\to",
         '∑' => "\\sum",
         '∅' => "\\emptyset",
         '⌊' => "\\lfloor ",
@@ -91,6 +92,5 @@ fn write(math: &Math) -> String {
                 .collect();
             format!("\\begin{{array}}{{ll}} {} \\end{{array}}", rows.join(" \\\\ "))
         }
-        Math::Arrow(rate) => format!("\\xrightarrow{{{}}}", write(rate)),
     }
 }

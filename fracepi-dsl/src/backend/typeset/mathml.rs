@@ -84,8 +84,5 @@ fn write(math: &Math) -> String {
                 rows.iter().map(|row| format!("<mtr>{}</mtr>", cells(row))).collect::<String>()
             )
         }
-        Math::Arrow(rate) => {
-            format!("<mover><mo>⟶</mo><mstyle scriptlevel=\"0\">{}</mstyle></mover>", write(rate))
-        }
     }
 }

@@ -25,8 +25,6 @@ enum Math {
     Fenced(char, Box<Math>, char),
     /// Rows of left-aligned cells.
     Table(Vec<Vec<Math>>),
-    /// An arrow with a rate over it.
-    Arrow(Box<Math>),
 }
 
 use Math::{Row, Sign};
@@ -80,7 +78,10 @@ fn lines(file: &File) -> Vec<Line> {
             Statement::Flow { ends, rate } if shows_arrows => {
                 let [from, to] =
                     ends.each_ref().map(|end| end.as_ref().map_or(Sign('∅'), reference));
-                vec![Line(from, vec![Row(vec![Math::Arrow(typeset(rate, 0).into()), to])])]
+                vec![Line(
+                    from,
+                    vec![Row(vec![Sign('→'), to, text(" at the rate "), typeset(rate, 0)])],
+                )]
             }
             Statement::Flow { .. } => equations.take().unwrap_or_default(),
             Statement::Order(order, states) if shows_arrows => {

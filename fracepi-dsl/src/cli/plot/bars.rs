@@ -30,7 +30,7 @@ impl Picture for Bars {
         );
         let letters = bars.iter().map(|bar| bar.0.chars().count()).max().unwrap_or(0);
         let (left, right, top, bottom) = (
-            (16.0 + LETTER * letters as f64).clamp(40.0, width / 2.0),
+            (24.0 + LETTER * letters as f64).clamp(40.0, width / 2.0),
             width - 20.0,
             28.0,
             height - 30.0,

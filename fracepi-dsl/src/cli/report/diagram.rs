@@ -49,8 +49,26 @@ fn width(text: &str) -> f64 {
 fn text(x: f64, y: f64, style: &str, text: &str) -> String {
     format!(
         "<text x=\"{x:.1}\" y=\"{y:.1}\" text-anchor=\"middle\" {style}>{}</text>\n",
-        escape(text)
+        with_scripts(text)
     )
+}
+
+/// Lowers what is in square brackets, and raises an exponent that is one name or number.
+fn with_scripts(mut rest: &str) -> String {
+    let mut markup = String::new();
+    while let Some(at) = rest.find(['[', '^']) {
+        let (is_low, after) = (rest[at..].starts_with('['), &rest[at + 1..]);
+        let ends = |c: char| if is_low { c == ']' } else { !(c.is_alphanumeric() || c == '.') };
+        let (script, next) = after.split_at(after.find(ends).unwrap_or(after.len()));
+        markup += &escape(&rest[..at + usize::from(script.is_empty())]);
+        markup += &format!(
+            "<tspan baseline-shift=\"{}\" font-size=\"10\">{}</tspan>",
+            if is_low { "-3" } else { "5" },
+            escape(script)
+        );
+        rest = next.strip_prefix(']').unwrap_or(next);
+    }
+    markup + &escape(rest)
 }
 
 fn line(path: &str) -> String {

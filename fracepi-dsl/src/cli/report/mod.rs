@@ -146,9 +146,9 @@ fn parameters(model: &LoadedModel) -> String {
                 shown(values.fold(f64::NAN, f64::max))
             ),
         };
-        let range = family[0]
-            .range
-            .map_or(String::new(), |(low, high)| format!("{} to {}", Short(low), Short(high)));
+        let range = family[0].range.map_or(String::new(), |(low, high)| {
+            format!("{}\u{a0}to\u{a0}{}", Short(low), Short(high))
+        });
         let meaning = presentation::comment(model, &name).unwrap_or(if name.ends_with("(0)") {
             "initial value"
         } else if family[0].is_order {
