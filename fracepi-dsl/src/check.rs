@@ -89,7 +89,8 @@ Err(Error::NoReproductionNumber(NoReproductionNumber::NoInfection)) => {}
         // The formula assumes generic values. Where these are special, as with a rate of zero, it is withheld.
         let agrees = |&formula: &_| {
             r0.is_none_or(|r0| {
-                (definition.arena.value_at_start(formula, &values) - r0).abs() <= 1e-7 * r0
+                r0 > 0.0
+                    && (definition.arena.value_at_start(formula, &values) - r0).abs() <= 1e-7 * r0
             })
         };
         let printer = Printer { arena: &definition.arena, layout: &definition.layout };

@@ -120,8 +120,7 @@ impl Diagnostic {
     }
 
     /// The same finding with another severity.
-    #[must_use]
-    pub fn with_severity(self, severity: Severity) -> Self {
+    pub(crate) fn with_severity(self, severity: Severity) -> Self {
         Self { severity, ..self }
     }
 

@@ -34,8 +34,10 @@ mod text;
 
 pub use check::Report;
 pub use diagnostic::{Code, Diagnostic, Severity, explain};
+#[doc(hidden)]
 pub use limits::MOST_FILE_BYTES;
 pub use loaded::{LoadedModel, SetError};
+#[doc(hidden)]
 pub use syntax::canonical_name;
 pub use table::{Date, DateOrder, Decimal, TableError, TableOptions, TimeTable};
 pub use text::decode;
@@ -81,6 +83,7 @@ pub fn compile_with_files(
 }
 
 /// The value of a constant expression such as `365/3`, if `text` is one.
+#[doc(hidden)]
 pub fn evaluate(text: &str) -> Option<f64> {
     resolve::constant(&syntax::parse_expression(text)?)
 }

@@ -69,6 +69,7 @@ impl LoadedModel {
     }
 
     /// The date at which time is zero, if the model has an input with dates.
+    #[doc(hidden)]
     pub fn start_date(&self) -> Option<crate::Date> {
         self.definition().start
     }
@@ -102,6 +103,7 @@ impl LoadedModel {
     }
 
     /// The name of each state, and then of each `let`.
+    #[doc(hidden)]
     pub fn output_names(&self) -> Vec<String> {
         [&self.definition().layout.states[..], &self.definition().layout.observables].concat()
     }
@@ -131,6 +133,7 @@ impl LoadedModel {
     ///
     /// # Errors
     /// An initial value is missing. A parameter may be: its field then has to be set.
+    #[doc(hidden)]
     pub fn to_rust(&self) -> Result<proc_macro2::TokenStream, Vec<Diagnostic>> {
         let mut missing = self.missing_values();
         missing.retain(|error| error.message.contains("(0)`"));

@@ -3,7 +3,6 @@
 use crate::LoadedModel;
 use crate::algebra::with_quoted_labels;
 use crate::syntax::Statement;
-use rustc_hash::FxHashMap;
 
 impl LoadedModel {
     /// `source`, which this model was compiled from, with each value that has been set.
@@ -14,8 +13,6 @@ impl LoadedModel {
             .statements
             .iter()
             .any(|statement| matches!(statement.0, Statement::Param { .. }));
-        let mut sharers: FxHashMap<usize, usize> = FxHashMap::default();
-        definition.slots.iter().for_each(|slot| *sharers.entry(slot.span.start).or_default() += 1);
         // One `param` statement ends the licence of bare equations, so then every name needs one.
         let mut added: Vec<String> = Vec::new();
         for family in
@@ -32,24 +29,27 @@ impl LoadedModel {
         }
         let mut edits = Vec::new();
         for (slot, value) in definition.slots.iter().zip(&self.overrides) {
-            let (name, span) = (|| with_quoted_labels(&slot.slot.name), slot.span.clone());
-            let is_undeclared = is_bare && !slot.is_initial;
-            let has_own_text =
-                sharers[&span.start] == 1 && !is_undeclared && source.get(span.clone()).is_some();
+            let name = || with_quoted_labels(&slot.slot.name);
+            let own_text = slot.own_text.clone().filter(|span| source.get(span.clone()).is_some());
             match (
                 value.map(|value| format!("{value:?}").trim_end_matches(".0").to_string()),
-                slot.formula,
+                own_text,
             ) {
-                (Some(value), Some(_)) if has_own_text => edits.push((span, value)),
-                (Some(value), None) if has_own_text && !slot.is_initial => {
-                    edits.push((span.end..span.end, format!(" = {value}")))
+                (Some(value), Some(span)) if span.is_empty() => {
+                    edits.push((span, format!(" = {value}")))
                 }
-                (Some(value), _) => added.push(format!(
+                (Some(value), Some(span)) => edits.push((span, value)),
+                (Some(value), None) => added.push(format!(
                     "{}{} = {value}",
                     if slot.is_initial { "" } else { "param " },
                     name()
                 )),
-                (None, None) if is_undeclared && !slot.slot.name.contains('[') => {
+                (None, _)
+                    if is_bare
+                        && !slot.is_initial
+                        && slot.formula.is_none()
+                        && !slot.slot.name.contains('[') =>
+                {
                     added.push(format!("param {}", name()))
                 }
                 (None, _) => {}

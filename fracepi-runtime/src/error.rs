@@ -120,7 +120,7 @@ impl fmt::Display for Failure {
             Cause::StepTooSmall => write!(
                 f,
                 "no step is small enough for {state} at t = {time}: its equation is singular there, \
-                 or its order is too close to 0"
+                 or switches back and forth on a state, or its order is too close to 0"
             ),
             Cause::TooManySteps => write!(
                 f,

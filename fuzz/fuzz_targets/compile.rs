@@ -1,12 +1,19 @@
 //! No bytes may make the compiler or the checker panic or hang.
 #![no_main]
 
+use fracepi_dsl::presentation;
+
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let source = fracepi_dsl::decode(bytes);
-    let diagnostics = match fracepi_dsl::compile(&source, "Fuzzed") {
+    // What follows a form feed is every table that the model names.
+    let (source, table) =
+        bytes.split_at(bytes.iter().position(|&byte| byte == 12).unwrap_or(bytes.len()));
+    let source = fracepi_dsl::decode(source);
+    let load = |_: &str| Ok(table.get(1..).unwrap_or_default().to_vec());
+    let diagnostics = match fracepi_dsl::compile_with_files(&source, "Fuzzed", &load) {
         Err(errors) => errors,
         Ok(model) => {
             let _ = (model.to_rust(), model.to_latex(), model.to_dot(), model.split_text());
+            let _ = (presentation::equations(&model), presentation::arrows(&model, &source));
             model.check().diagnostics
         }
     };

@@ -264,6 +264,7 @@ fn files_are_written_whole_and_never_damaged() {
         |name| std::fs::read(folder.path().join(name)).unwrap(),
     );
     assert_eq!([run("new sirc", "").status, run("new sirc", "").status], [0, 1]);
+    assert_eq!(run("run sirc.fde -o sirc.fde", "").status, 2);
     assert!(run("run sirc.fde -o out.json --plot out.png", "").out.contains("R₀ = 1.36949"));
     assert!(read("out.png").starts_with(b"\x89PNG"));
     assert_eq!(run("run - --until 5 -o out.json", "D^0.9 y = y^2; y(0) = 1").status, 1);

@@ -180,6 +180,23 @@ fn counts_at_a_constant_rate_have_their_closed_forms() {
 }
 
 #[test]
+fn counts_that_cannot_mean_what_they_say_are_warned_of() {
+    let counts = Observations::growth("C", [(20.0, 1.0), (21.0, 0.0), (22.0, 0.0)]);
+    let fitted = Fit::new(["r"])
+        .observe(counts)
+        .starts(1)
+        .run(&model("param r = 1; D^0.5 C = r*exp(-t); C(0) = 0"))
+        .unwrap();
+    assert_eq!(
+        fitted.best.warnings,
+        [
+            FitWarning::NegativeCount("C".into(), 21.0),
+            FitWarning::LongFirstInterval("C".into(), 20.0)
+        ]
+    );
+}
+
+#[test]
 fn what_the_data_cannot_tell_is_not_estimated() {
     let eyam = |name: &str| Observations::levels(name, column("../examples/eyam.csv", name));
     let sir = file("../models/sir.fde", &[("S(0)", 254.0), ("I(0)", 7.0), ("a3", 0.9)]);
@@ -221,6 +238,7 @@ fn order_one_reaches_rates_fixed_orders_and_narrow_ranges() {
     for (source, free) in [
         ("param k = 1, a = 0.5 in [0.3, 0.8]; D^a y = -k^a*y", &["k", "a"][..]),
         ("param k = 1; D^0.6 y = -k*y", &["k"]),
+        ("param k = 1, e = 0.3 in [0.2, 0.5]; let a = 1 - e; D^a y = -k^a*y", &["k", "e"]),
     ] {
         let fitted = Fit::new(free.iter().copied())
             .observe(data())
@@ -238,6 +256,10 @@ fn values_that_were_set_go_back_into_the_text() {
         (
             "param a = (1/2) in [0, 1], b, c = 2*a # why\ndy/dt = a - b*c*y\ny(0) = c",
             &[("a", 0.25), ("b", 1e-9), ("y(0)", -3.0)][..],
+        ),
+        (
+            "index i in [x, z]; param b[x] = 1, b[i], c[i], c[x] in [0, 5]; dy[i]/dt = b[i]*c[i]; y[i](0) = 1",
+            &[("b[z]", 2.0), ("c[x]", 3.0), ("c[z]", 4.0)],
         ),
         ("dy/dt = a - b*y # bare", &[("a", 1.0), ("b", 2.0), ("y(0)", 3.0)]),
         (

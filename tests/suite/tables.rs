@@ -22,6 +22,7 @@ fn layouts_and_number_spellings_read_alike() {
         "sep=;\nday;IN_BED\n0;1.234,5\n1,5;n/a\n3;−2.000\n",
         "day\tnote\tin_bed\n0\t\"two\nlines\"\t1\u{a0}234,5\n1,5\n3\t\t-2 000\n",
         "# from R\n\"\",day,in_bed\n1,0,1234.5\n2,1.5,NaN\n3,3,-2000\n",
+        "day in_bed\n1 0 1234.5\n2 1.5 NA\n3 3 -2000\n",
         "day   in_bed\n  0   1234.5\n1.5   NA\n  3   -2000\n",
     ] {
         assert_eq!(read(text, "in_bed", TableOptions::default()).unwrap(), truth, "{text}");
@@ -52,6 +53,11 @@ fn dates_become_days() {
         ["28-Feb-20", "01-Mar-20"],
         ["Friday, February 28th, 2020", "Sunday, March 1st, 2020"],
         ["20200228", "20200301"],
+        ["2020-W09", "2020-02-26"],
+        ["Feb 2020", "2020-02-03"],
+        ["2020-02", "2020-02-03"],
+        ["30/12/20", "01/01/21"],
+        ["2020-02-28 14:00", "2020-03-01 2:00 PM UTC"],
         ["2020-02-28T13:00:00Z", "2020/03/01 1:00 PM"],
         ["2020年2月28日", "2020年3月1日"],
     ] {
@@ -97,6 +103,7 @@ fn matrices_and_vectors_are_matched_by_label() {
         "A,1,2\nB,3,4",
         "Contacts per day\n\n;B;A\nb;4;3,0\na;2;1\n",
         "age,a,b\na,1,2\nb,3,4",
+        "j,i,n\na,a,1\nb,a,2\na,b,3\nb,b,4",
         "b,age,a,note\n2,a,1,x\n4,b,3,",
         "\"a\" \"b\"\n\"a\" 1 2\n\"b\" 3 4",
         "from,to,n\nb,b,4\na,a,1\na,b,2\nb,a,3",
@@ -123,7 +130,9 @@ fn matrices_and_vectors_are_matched_by_label() {
     ] {
         assert_eq!(values("[a, b]", "i", table), [5.0, 6.0], "{table}");
     }
-    assert_eq!(values("1 to 2", "i", "2,6\n1,5"), [5.0, 6.0]);
+    for table in ["2,6\n1,5", "\"\",k,n\n1,2,6\n2,1,5", "n\n5,0\n6,0"] {
+        assert_eq!(values("1 to 2", "i", table), [5.0, 6.0], "{table}");
+    }
 }
 
 #[test]

@@ -50,8 +50,8 @@ impl Printer<'_> {
     }
 
     fn product(&self, id: Id, weight: f64) -> String {
-        // The last digit of 0.3/0.1 is rounding error, which a reader does not need.
-        let rounded = format!("{weight:.14e}").parse().unwrap_or(weight);
+        // The last digits of 0.3/0.1 or 1 - 0.99995 are rounding error, which a reader does not need.
+        let rounded = format!("{weight:.12e}").parse().unwrap_or(weight);
         let weight = if format!("{rounded:e}").len() < 12 { rounded } else { weight };
         let mut factors = self.arena.factors(id);
         // Rates come before states, and within each, names come before brackets.

@@ -181,11 +181,18 @@ fn law(definition: &mut Definition, members: &[usize], values: &[f64]) -> Option
     // The total is printed as one more state.
     layout.states.push(name.clone());
     let printer = Printer { arena, layout };
+    let names: Vec<&String> =
+        members.iter().map(|&member| &printer.layout.states[member]).collect();
+    let total = if names.len() > 12 {
+        format!("the sum of {}", crate::diagnostic::listed(&names))
+    } else {
+        printer.print(sum)
+    };
     let law = format!(
         "D^{} {name} = {}, where {name} = {}",
         printer.operand(order),
         printer.print(factored),
-        printer.print(sum)
+        total
     );
     layout.states.pop();
     Some(law)

@@ -93,11 +93,7 @@ impl FitOptions {
                             .join(" or ")
                     )
                 });
-                Fault::Failed(format!(
-                    "{}{} {error}{remedy}",
-                    path.display(),
-                    if error.place.is_some() { "," } else { ":" }
-                ))
+                Fault::Failed(error.in_file(&path.to_string_lossy()) + &remedy)
             },
         )
     }

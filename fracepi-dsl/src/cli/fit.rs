@@ -38,7 +38,7 @@ pub struct FitArguments {
 
 pub fn fit(arguments: &FitArguments) -> Outcome {
     let (source, mut model) = load::load(&arguments.model)?;
-    output::refuse_overwriting(arguments.output.as_deref(), &[&arguments.data])?;
+    source.refuse_overwriting(arguments.output.as_deref(), [&arguments.data])?;
     arguments.threads.start()?;
     let (table, fitted) = arguments.options.fit(&mut model, &arguments.data, arguments.seed)?;
     let r0 = reproduction_number(&model).ok().map(|found| found.value);
@@ -90,6 +90,7 @@ fn save_model(source: &Source, model: &LoadedModel, path: &Path) -> Outcome {
     let saved = Source {
         label: String::new(),
         stem: String::new(),
+        loaded: Default::default(),
         folder: path.parent().unwrap_or(path).into(),
         text,
     };
@@ -146,7 +147,11 @@ pub fn rows(fitted: &Fitted, loss: Loss) -> Vec<Vec<String>> {
     }
     if loss == Loss::Negbin {
         rows.push(row("dispersion", String::new(), &|optimum| {
-            format!("{:.4}", Short(optimum.dispersion.unwrap_or(f64::NAN)))
+            // The search stops at a million.
+            optimum
+                .dispersion
+                .filter(|&k| k < 9e5)
+                .map_or("as Poisson".into(), |k| format!("{:.4}", Short(k)))
         }));
     }
     let name = if loss == Loss::Squares { "sum of squares" } else { "-log likelihood" };

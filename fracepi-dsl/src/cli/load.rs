@@ -3,6 +3,7 @@
 use crate::arguments::ModelArguments;
 use crate::{Fault, Outcome, library, output};
 use fracepi_dsl::{Diagnostic, LoadedModel, MOST_FILE_BYTES};
+use std::cell::RefCell;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
@@ -13,6 +14,8 @@ pub struct Source {
     pub text: String,
     /// Where the files that it loads are.
     pub folder: PathBuf,
+    /// Those that it has loaded.
+    pub loaded: RefCell<Vec<PathBuf>>,
 }
 
 /// Reads enough of a file that the compiler can tell that it is too large.
@@ -36,7 +39,13 @@ impl Source {
         };
         let folder = path.parent().unwrap_or(path).into();
         match bytes(reader) {
-            Ok(bytes) => Ok(Self { label, stem, folder, text: fracepi_dsl::decode(&bytes) }),
+            Ok(bytes) => Ok(Self {
+                label,
+                stem,
+                folder,
+                loaded: RefCell::default(),
+                text: fracepi_dsl::decode(&bytes),
+            }),
             Err(error) if error.kind() == io::ErrorKind::NotFound => Err(Fault::Failed(format!(
                 "`{label}` is neither a file nor a built-in model ({})",
                 library::names()
@@ -46,8 +55,32 @@ impl Source {
     }
 
     pub fn compile(&self) -> Result<LoadedModel, Vec<Diagnostic>> {
-        let load = |name: &str| bytes(std::fs::File::open(self.folder.join(name)));
+        let load = |name: &str| {
+            self.loaded.borrow_mut().push(self.folder.join(name));
+            bytes(std::fs::File::open(self.folder.join(name)))
+        };
         fracepi_dsl::compile_with_files(&self.text, &self.stem, &load)
+    }
+
+    /// A slip of the hand must not cost a user the model's tables, or the `others` that are read.
+    pub fn refuse_overwriting<'a>(
+        &self,
+        output: Option<&Path>,
+        others: impl IntoIterator<Item = &'a PathBuf>,
+    ) -> Outcome {
+        let Some(target) = output.and_then(|path| path.canonicalize().ok()) else { return Ok(()) };
+        match others
+            .into_iter()
+            .cloned()
+            .chain(self.loaded.borrow().clone())
+            .find(|input| input.canonicalize().is_ok_and(|input| input == target))
+        {
+            Some(input) => Err(Fault::Usage(format!(
+                "-o would overwrite {}, which this command reads",
+                input.display()
+            ))),
+            None => Ok(()),
+        }
     }
 
     pub fn show(&self, diagnostics: &[Diagnostic]) {

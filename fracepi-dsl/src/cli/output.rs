@@ -34,18 +34,6 @@ pub fn has_extension(path: &Path, wanted: &str) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }
 
-/// A slip of the hand must not cost a user an input file.
-pub fn refuse_overwriting(output: Option<&Path>, inputs: &[&Path]) -> Outcome {
-    let target = output.and_then(|path| path.canonicalize().ok());
-    match inputs.iter().find(|input| target.is_some() && input.canonicalize().ok() == target) {
-        Some(input) => Err(Fault::Usage(format!(
-            "-o would overwrite {}, which this command reads",
-            input.display()
-        ))),
-        None => Ok(()),
-    }
-}
-
 pub fn save(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Outcome {
     let attempt = || -> io::Result<()> {
         let existing = path.metadata().ok();

@@ -13,7 +13,9 @@ const MOST_RUNS: usize = 1000;
 
 pub fn run(arguments: &RunArguments) -> Outcome {
     arguments.options.refuse_misplaced(arguments.method)?;
+
     let (source, model) = load::load(&arguments.model)?;
+    source.refuse_overwriting(arguments.output.as_deref(), [&arguments.model.model])?;
     let shown = Shown::new(&model, &arguments.show)?;
     let mut runs = Vec::new();
     let grid = Grid::new(&arguments.vary, &arguments.model.settings.set)?;

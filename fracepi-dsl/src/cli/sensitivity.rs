@@ -4,9 +4,9 @@ use crate::arguments::{ModelArguments, Threads, names, number, picture, positive
 use crate::plot::{self, Bars, Figure};
 use crate::results::Shown;
 use crate::{Fault, Outcome, load, output};
-use fracepi_runtime::Error;
 use fracepi_runtime::analysis::{Correlations, Sensitivity, reproduction_number};
 use fracepi_runtime::compiled::{Short, family_name};
+use fracepi_runtime::{Error, Parametric};
 use serde_json::{Value, json};
 use std::path::PathBuf;
 
@@ -134,14 +134,17 @@ pub fn sensitivity(arguments: &SensitivityArguments) -> Outcome {
         text += &format!(
             "Partial rank correlations. Chance alone gives up to ±{:.2}\n{}",
             found.noise,
-            output::table(&table(found))
+            output::table(&table(found, &model))
         );
     }
     output::print(&text)
 }
 
 /// A row per parameter, below a row of headings.
-pub fn table(found: &Correlations) -> Vec<Vec<String>> {
+pub fn table(found: &Correlations, model: &dyn Parametric) -> Vec<Vec<String>> {
+    let all = model.parameters();
+    let times =
+        |name: &str| if all.iter().any(|parameter| parameter.name == name) { "" } else { "×" };
     let headings = ["".into(), "sampled".into()]
         .into_iter()
         .chain(found.outputs.iter().map(|output| output.0.clone()));
@@ -149,7 +152,7 @@ pub fn table(found: &Correlations) -> Vec<Vec<String>> {
         let cells = found.outputs.iter().map(|output| {
             output.1.as_ref().map_or("-".into(), |values| format!("{:+.2}", values[k]))
         });
-        [name.clone(), format!("{:.4} to {:.4}", Short(*low), Short(*high))]
+        [name.clone(), format!("{0}{1:.4} to {0}{2:.4}", times(name), Short(*low), Short(*high))]
             .into_iter()
             .chain(cells)
             .collect()

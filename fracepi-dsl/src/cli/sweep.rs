@@ -41,8 +41,10 @@ struct Tally {
 
 pub fn sweep(arguments: &SweepArguments) -> Outcome {
     arguments.options.refuse_misplaced(arguments.method)?;
+
     let grid = Grid::new(&arguments.vary, &arguments.model.settings.set)?;
     let (source, model) = load::load(&arguments.model)?;
+    source.refuse_overwriting(arguments.output.as_deref(), [&arguments.model.model])?;
     // A value out of range fails only its own rows, but an axis needs one that is in range.
     let mut probe = model.clone();
     for axis in grid.axes {

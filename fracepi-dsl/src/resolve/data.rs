@@ -5,7 +5,7 @@ use crate::algebra::{Id, TIME};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::limits::MOST_INPUT_ROWS;
 use crate::syntax::{Expr, Kind, Name, Span};
-use crate::table::{Date, Table, TableError, TableOptions, TimeTable};
+use crate::table::{Date, Table, TableError, TableOptions, Timed};
 use fracepi_runtime::compiled::Input;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -20,8 +20,9 @@ pub(super) struct Files<'a> {
     bytes: FxHashMap<&'a str, Rc<[u8]>>,
     /// By the position of the call.
     arrays: FxHashMap<usize, Option<Vec<f64>>>,
-    /// By the position of the call, and the column.
-    inputs: FxHashMap<(usize, String), Option<usize>>,
+    /// By the position of the call and the column of times, and then by the column of values.
+    tables: FxHashMap<(usize, String), Result<Timed, TableError>>,
+    inputs: FxHashMap<(usize, String, String), Option<usize>>,
     /// The date at which the inputs put time zero.
     pub start: Option<Date>,
 }
@@ -44,13 +45,7 @@ impl Request<'_> {
                 format!("say which, with the argument {}", choices.join(" or "))
             },
         );
-        let joint = if error.place.is_some() { "," } else { ":" };
-        Diagnostic::error(
-            Code::Data,
-            self.span.clone(),
-            format!("{}{joint} {error}", self.path),
-            help,
-        )
+        Diagnostic::error(Code::Data, self.span.clone(), error.in_file(self.path), help)
     }
 }
 
@@ -180,8 +175,11 @@ impl<'a> Scope<'a> {
             self.bindings.iter().map(|binding| &self.sets[binding.set].labels[..]).collect();
         let words: Vec<&str> =
             labels.iter().copied().flatten().map(String::as_str).chain(column).collect();
+        let indexes: Vec<&str> = self.bindings.iter().map(|binding| binding.index).collect();
         let table = Table::read(&request.bytes, &words, request.options);
-        table.and_then(|table| table.array(&labels, column)).map_err(|error| request.refuse(&error))
+        table
+            .and_then(|table| table.array(&indexes, &labels, column))
+            .map_err(|error| request.refuse(&error))
     }
 
     pub fn misplaced_csv(span: &Span) -> Diagnostic {
@@ -227,12 +225,12 @@ impl<'a> Scope<'a> {
                 "use an expression of `t`, such as `mod(t, 365)`",
             );
         }
-        let key = (span.start, column);
+        let key = (span.start, time, column);
         if !self.files.inputs.contains_key(&key) {
             let read = self.request(given[0], arguments).and_then(|request| {
-                let rows = self.read_rows(&request, &time, &key.1)?;
+                let rows = self.read_rows(&request, &key.1, &key.2)?;
                 Ok(Input {
-                    name: format!("`{}` in {}", key.1, request.path),
+                    name: format!("`{}` in {}", key.2, request.path),
                     rows,
                     is_stepped,
                     follows_time: given.len() == 3,
@@ -256,8 +254,22 @@ impl<'a> Scope<'a> {
         time: &str,
         column: &str,
     ) -> Result<Vec<[f64; 2]>, Diagnostic> {
-        let table = TimeTable::read(&request.bytes, Some(time), &[column], request.options)
-            .map_err(|error| request.refuse(&error))?;
+        let read = || {
+            let labels = self
+                .bindings
+                .iter()
+                .flat_map(|bound| &self.sets[bound.set].labels)
+                .filter(|label| !label.is_ascii());
+            Timed::read(
+                &request.bytes,
+                Some(time),
+                &labels.map(String::as_str).chain([column]).collect::<Vec<_>>(),
+                request.options,
+            )
+        };
+        let table = self.files.tables.entry((request.span.start, time.into())).or_insert_with(read);
+        let table = table.as_ref().map_err(|error| request.refuse(error))?;
+        let values = table.values(column).map_err(|error| request.refuse(&error))?;
         let refuse = |code: Code, message: String, help: String| {
             Err(Diagnostic::error(
                 code,
@@ -279,7 +291,7 @@ impl<'a> Scope<'a> {
         let rows: Vec<[f64; 2]> = table
             .times
             .iter()
-            .zip(&table.columns[0])
+            .zip(&values)
             .filter_map(|(&time, &value)| Some([time, value?]))
             .collect();
         match rows.len() {

@@ -30,7 +30,11 @@ pub(super) fn declare<'a>(
     check_size(scope, file)?;
     let roles: [fn(usize) -> Symbol; 3] = [Symbol::Parameter, Symbol::Let, Symbol::State];
     let (mut groups, mut positions): (Vec<(usize, Heads)>, FxHashMap<_, _>) = Default::default();
+    let mut initials: FxHashMap<&String, Vec<&Name>> = FxHashMap::default();
     for (position, (statement, _)) in file.statements.iter().enumerate() {
+        if let Statement::Initial(name, _) = statement {
+            initials.entry(&name.text).or_default().push(name);
+        }
         let role = match statement {
             Statement::Param { .. } => 0,
             Statement::Let(..) => 1,
@@ -49,7 +53,8 @@ pub(super) fn declare<'a>(
         if !scope.is_free(name) {
             continue;
         }
-        let Some(sets) = shape(scope, file, &heads) else {
+        let Some(sets) = shape(scope, &heads, initials.get(&name.text).map_or(&[], Vec::as_slice))
+        else {
             scope.excused.insert(name.text.clone());
             continue;
         };
@@ -136,8 +141,15 @@ fn declare_index<'a>(
             format!("the indexes have more than {MOST_ELEMENTS} labels"),
         ));
     }
-    let numbers: Option<Vec<f64>> =
-        labels.iter().map(|label| label.parse::<i64>().ok().map(|k| k as f64)).collect();
+    let numbers: Option<Vec<f64>> = labels
+        .iter()
+        .map(|label| {
+            label
+                .parse()
+                .ok()
+                .filter(|number: &f64| number.is_finite() && number.to_string() == *label)
+        })
+        .collect();
     scope.sets.push(Set {
         indexes: names.iter().map(|name| name.text.clone()).collect(),
         positions: labels.iter().cloned().zip(0..).collect(),
@@ -259,33 +271,30 @@ fn check_size<'a>(scope: &Scope<'a>, file: &'a File) -> Result<(), Diagnostic> {
 
 /// The set of each subscript of a family: the largest that an index ranges over there, or failing
 /// that the first to hold a label that is named there.
-fn shape<'a>(scope: &mut Scope<'a>, file: &'a File, heads: &Heads<'a>) -> Option<Vec<usize>> {
+fn shape<'a>(
+    scope: &mut Scope<'a>,
+    heads: &Heads<'a>,
+    initials: &[&'a Name],
+) -> Option<Vec<usize>> {
     let name = heads[0].0;
     let set_of = |place: usize| {
-        let initials = file.statements.iter().filter_map(|(statement, _)| match statement {
-            Statement::Initial(other, _) if other.text == name.text => Some(other),
-            _ => None,
-        });
-        let subscripts: Vec<&Expr> = heads
-            .iter()
-            .map(|head| head.0)
-            .chain(initials)
-            .filter_map(|head| head.subscripts.get(place))
-            .collect();
         let mut variables = Vec::new();
-        subscripts.iter().for_each(|subscript| scope.collect_variables(subscript, &mut variables));
+        let own = heads.iter().filter_map(|head| head.0.subscripts.get(place));
+        own.for_each(|subscript| scope.collect_variables(subscript, &mut variables));
+        let mentions = initials.iter().filter_map(|head| head.subscripts.get(place));
+        mentions.for_each(|subscript| scope.collect_variables(subscript, &mut variables));
         let largest = variables
             .iter()
             .rev()
             .map(|variable| variable.1)
             .max_by_key(|&set| scope.sets[set].labels.len());
-        let label = scope.literal_label(subscripts[0]);
+        let label = scope.literal_label(&name.subscripts[place]);
         let holder = || {
             scope.sets.iter().position(|set| {
                 label.as_ref().is_some_and(|label| set.positions.contains_key(label))
             })
         };
-        largest.or_else(holder).ok_or(subscripts[0])
+        largest.or_else(holder).ok_or(&name.subscripts[place])
     };
     match (0..name.subscripts.len()).map(set_of).collect() {
         Ok(sets) => Some(sets),

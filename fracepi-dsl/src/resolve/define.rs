@@ -53,16 +53,16 @@ pub(super) fn define<'a>(
     }
     orders(scope, file, &has_equation);
     for (family, statements) in initial {
-        for (state, formula, span) in
+        for (state, formula, span, own_text) in
             state_values(scope, family, &statements, "(0)", "an initial value")
         {
             let slot = &mut scope.slots[scope.states[state].initial];
-            (slot.formula, slot.span) = (Some(formula), span);
+            (slot.formula, slot.span, slot.own_text) = (Some(formula), span, own_text);
         }
     }
     for (family, statements) in disease_free {
         let values = state_values(scope, family, &statements, "", "a disease-free value");
-        rest.fixed.extend(values.into_iter().map(|(state, value, _)| (state, value)));
+        rest.fixed.extend(values.into_iter().map(|(state, value, ..)| (state, value)));
     }
     rest
 }
@@ -108,6 +108,21 @@ fn parameters<'a>(scope: &mut Scope<'a>, file: &'a File, family: usize, heads: &
             scope.slots[slot].formula = Some(scope.require_constant(id, &span, "a parameter"));
             scope.slots[slot].span = span;
         }
+        scope.slots[slot].own_text = own_text(scope, name, value.as_ref(), &scope.slots[slot].span);
+    }
+}
+
+/// The text at `span`, if the statement `name = value` gives it to one element alone.
+fn own_text<'a>(
+    scope: &Scope<'a>,
+    name: &'a Name,
+    value: Option<&Expr>,
+    span: &Span,
+) -> Option<Span> {
+    let is_single = scope.variables([name]).is_empty();
+    match value {
+        Some(value) => (is_single || matches!(value.kind, Kind::List(_))).then(|| span.clone()),
+        None => is_single.then_some(name.span.end..name.span.end),
     }
 }
 
@@ -258,14 +273,14 @@ fn orders<'a>(scope: &mut Scope<'a>, file: &'a File, has_equation: &[bool]) {
     }
 }
 
-/// The value that `statements` give each state of `family`, with its place.
+/// The value that `statements` give each state of `family`, with its place and its own text.
 fn state_values<'a>(
     scope: &mut Scope<'a>,
     family: usize,
     statements: &[(&'a Name, &'a Expr)],
     suffix: &str,
     what: &str,
-) -> Vec<(usize, Id, Span)> {
+) -> Vec<(usize, Id, Span, Option<Span>)> {
     let claims = scope.claims(
         family,
         &statements.iter().map(|statement| statement.0).collect::<Vec<_>>(),
@@ -276,7 +291,8 @@ fn state_values<'a>(
         let Some(claim) = claim else { continue };
         let (name, value) = statements[claim.statement];
         let (id, span) = scope.lower_element(name, value, claim.case);
-        values.push((state, scope.require_constant(id, &span, what), span));
+        let own_text = own_text(scope, name, Some(value), &span);
+        values.push((state, scope.require_constant(id, &span, what), span, own_text));
     }
     values
 }

@@ -16,6 +16,24 @@ pub(crate) struct Set {
     pub is_numbered: bool,
 }
 
+impl Set {
+    /// The label that an offset leads to from `position`. Past either end it is empty, as no label is.
+    fn label_at(&self, value: f64, position: usize) -> String {
+        let last = self.values.len() - 1;
+        let is_range = self.values[last] - self.values[0] == last as f64;
+        let place = match value - self.values[position] {
+            // Among bands such as 0, 5 and 15, one more is the next.
+            step if !self.is_numbered || (step.abs() == 1.0 && !is_range) => position as f64 + step,
+            _ => return (value + 0.0).to_string(),
+        };
+        self.labels
+            .get(place as usize)
+            .filter(|_| place >= 0.0 && place.fract() == 0.0)
+            .cloned()
+            .unwrap_or_default()
+    }
+}
+
 /// A name with consecutive elements, one per combination of labels. A plain name has no sets.
 #[derive(Clone, Debug)]
 pub(crate) struct Family {
@@ -173,13 +191,10 @@ impl<'a> Scope<'a> {
                     let cause = self.errors.last().filter(|_| self.reported > errors).cloned();
                     return Err(cause.map_or(own, |error| Miss { error, is_past_end: false }));
                 };
-                let own = &self.sets[variables.first().map_or(set, |variable| variable.1)];
-                let place = own
-                    .values
-                    .iter()
-                    .position(|&value| value == number)
-                    .filter(|_| !own.is_numbered);
-                place.map_or((number + 0.0).to_string(), |place| own.labels[place].clone())
+                let bound = variables.first().and_then(|variable| self.binding(variable.0));
+                bound.map_or((number + 0.0).to_string(), |bound| {
+                    self.sets[bound.set].label_at(number, bound.position)
+                })
             }
         };
         let Set { labels, positions, .. } = &self.sets[set];
@@ -254,6 +269,7 @@ impl<'a> Scope<'a> {
             .collect();
         covers.sort_by_key(|cover| breadths[cover.1]);
         let mut claims: Vec<Option<Claim>> = vec![None; self.families[family].count];
+        let mut won = vec![0; heads.len()];
         for (cover, statement) in covers {
             // For each narrower statement, how many of its elements this one covers, and one of those.
             let mut shared: FxHashMap<usize, (usize, usize)> = FxHashMap::default();
@@ -264,18 +280,18 @@ impl<'a> Scope<'a> {
                     Some(narrower) => {
                         shared.entry(narrower.statement).or_insert((0, element)).0 += 1
                     }
-                    None => claims[element] = Some(Claim { statement, case }),
+                    None => {
+                        claims[element] = Some(Claim { statement, case });
+                        won[statement] += 1;
+                    }
                 }
             }
-            let won = |other: usize| {
-                claims.iter().flatten().filter(|claim| claim.statement == other).count()
-            };
             let clash = shared.into_iter().filter(|&(other, (count, _))| {
                 let is_repeat = breadths[other] == breadths[statement] && breadths[other].0 == 1;
                 other == statement
                     || is_repeat
                     || (breadths[other].0 > 1
-                        && (count < won(other) || count == breadths[statement].0))
+                        && (count < won[other] || count == breadths[statement].0))
             });
             if let Some((_, (_, element))) = clash.min() {
                 let name = self.element_names(family, suffix).swap_remove(element);

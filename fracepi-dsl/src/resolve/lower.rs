@@ -310,15 +310,22 @@ impl<'a> Scope<'a> {
         self.lower_name(&near, span)
     }
 
-    /// The value of a label beside the index that it is compared with, as in `i == child`.
+    /// In a comparison with an index of named labels, the place of a label or of another index's
+    /// label in the largest such set. So `i == child` works, and `i == j` across sets.
     fn compared_label(&mut self, operand: &Expr, operands: &[Expr]) -> Option<Id> {
-        let label =
-            self.literal_label(operand).filter(|_| !matches!(operand.kind, Kind::Number(_)))?;
-        let value = operands.iter().find_map(|other| {
-            let Kind::Name(index) = &other.kind else { return None };
-            let set = &self.sets[self.binding(index)?.set];
-            Some(set.values[*set.positions.get(&label)?])
-        })?;
-        Some(self.arena.number(value))
+        let bound = |operand: &Expr| {
+            if let Kind::Name(index) = &operand.kind { self.binding(index) } else { None }
+        };
+        let sets = operands.iter().filter_map(bound).map(|bound| &self.sets[bound.set]);
+        let place =
+            match (bound(operand), sets.max_by_key(|set| (!set.is_numbered, set.labels.len()))?) {
+                (Some(_), set) if set.is_numbered => return None,
+                (Some(own), set) => set
+                    .positions
+                    .get(&self.sets[own.set].labels[own.position])
+                    .map_or(0.0, |&place| set.values[place]),
+                (None, set) => set.values[*set.positions.get(&self.literal_label(operand)?)?],
+            };
+        Some(self.arena.number(place))
     }
 }

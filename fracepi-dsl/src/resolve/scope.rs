@@ -118,6 +118,7 @@ impl<'a> Scope<'a> {
             slot,
             span,
             formula: None,
+            own_text: None,
             comment: None,
             is_initial: false,
         });

@@ -13,6 +13,8 @@ pub(crate) struct SlotDefinition {
     /// Its value in the source, or its name if it has none.
     pub span: Span,
     pub formula: Option<Id>,
+    /// The text that gives this slot alone its value, or the empty place for it after the name.
+    pub own_text: Option<Span>,
     pub comment: Option<String>,
     pub is_initial: bool,
 }
@@ -87,7 +89,11 @@ impl Definition {
                     .formula
                     .map_or(f64::NAN, |formula| self.arena.value_at_start(formula, &[]))
             };
-            (!self.layout.slots[slot].has_formula).then(value)
+            let is_number = self.slots[slot]
+                .formula
+                .is_some_and(|formula| self.arena.as_number(formula).is_some());
+            (!self.layout.slots[slot].has_formula || is_number && !self.slots[slot].is_initial)
+                .then(value)
         };
         (0..self.slots.len())
             .map(|slot| overrides.get(slot).copied().flatten().or_else(|| own(slot)))

@@ -44,7 +44,10 @@ pub(super) fn cut(source: &str) -> Lines {
                             && !text.contains("->")
                             && (!defines(text)
                                 || lists(&code, lines.last())
-                                    && !text.contains("(0)")
+                                    && !text
+                                        .split('=')
+                                        .next()
+                                        .is_some_and(|head| head.contains("(0)"))
                                     && !text.starts_with("D^"))));
                 match lines.last_mut().filter(|_| continues) {
                     Some(line) => line.end = begin + text.len(),
@@ -105,7 +108,7 @@ pub(super) fn check_shape(text: &str, offset: usize) -> Result<(), Diagnostic> {
     let (mut previous, mut items) = (' ', 0);
     for (at, c) in text.char_indices().filter(|(_, c)| !c.is_whitespace()) {
         let span = offset + at..offset + at + c.len_utf8();
-        let after_operand = previous.is_alphanumeric() || ")}._".contains(previous);
+        let after_operand = previous.is_alphanumeric() || ")]}._".contains(previous);
         match c {
             '\u{1b}' => {
                 let (message, help) =

@@ -37,6 +37,7 @@ impl Table {
     /// One value per combination of `labels`, with the last index running fastest.
     pub fn array(
         mut self,
+        indexes: &[&str],
         labels: &[&[String]],
         column: Option<&str>,
     ) -> Result<Vec<f64>, TableError> {
@@ -52,13 +53,18 @@ impl Table {
                 None
             }
         };
-        let keys = self.label_columns(&axes, values);
+        let mut keys = self.label_columns(&axes, values);
+        // Headings that are the indexes' own names say which column is which.
+        let headed = |index: &&str| keys.iter().copied().find(|&key| self.heading(key) == *index);
+        keys = indexes.iter().map(headed).collect::<Option<_>>().unwrap_or(keys);
+        let is_list = keys.get(1).is_some_and(|&key| !is_number(self.rows[0].cell(key)));
         let entries = match &axes[..] {
             [only] if values.is_none() && self.rows.len() == 1 && only.labels.len() > 1 => {
                 self.matrix(None, only)?
             }
             [rows, columns]
                 if values.is_none()
+                    && !is_list
                     && (keys.len() < 2
                         || self.rows.len() <= rows.labels.len() + 1
                             && columns.labels.len() > 1) =>
@@ -95,7 +101,10 @@ impl Table {
                     || numbers + 1 >= row.cells.len().max(2) && row.cells.len() > 1)
         };
         let Some(first) = self.rows.iter().position(has_numbers) else {
-            return Err(TableError::new("the file has no row of numbers".into()));
+            let percentages =
+                self.rows.iter().flat_map(|row| &row.cells).any(|cell| cell.ends_with('%'));
+            let hint = if percentages { ": write a percentage as a plain number" } else { "" };
+            return Err(TableError::new(format!("the file has no row of numbers{hint}")));
         };
         // Labels can be numbers too. Their row has an empty corner, or is one row too many.
         let (row, across) = (&self.rows[first], &axes[axes.len() - 1]);
@@ -136,18 +145,44 @@ impl Table {
         }
     }
 
+    /// R and pandas write row numbers in a column without a heading.
+    fn is_row_number(&self, column: usize) -> bool {
+        column + 1 < self.width()
+            && self.header.is_some()
+            && self.heading(column).is_empty()
+            && is_number(self.rows[0].cell(column))
+    }
+
     /// For each index in turn, the column that holds its labels, for as long as there is one.
     fn label_columns(&self, axes: &[Axis], values: Option<usize>) -> Vec<usize> {
-        let mut keys = Vec::new();
+        let (mut keys, values) = (Vec::new(), values.unwrap_or(self.width() - 1));
         for axis in axes {
-            let is_key = |&column: &usize| {
-                let cells = || self.rows.iter().map(|row| row.cell(column));
-                let known = cells().filter(|cell| axis.position(cell).is_some()).count();
-                !keys.contains(&column)
-                    && column != values.unwrap_or(self.width() - 1)
-                    && 2 * known > self.rows.len()
+            let cells = |column: usize| self.rows.iter().map(move |row| row.cell(column));
+            let mostly_known = |&column: &usize| {
+                2 * cells(column).filter(|cell| axis.position(cell).is_some()).count()
+                    > self.rows.len()
             };
-            let Some(key) = (0..self.width()).find(is_key) else { break };
+            let counts_up = |&column: &usize| {
+                let numbers: Option<Vec<i64>> =
+                    cells(column).map(|cell| cell.parse().ok()).collect();
+                is_number(&axis.labels[0])
+                    && numbers.is_some_and(|numbers| {
+                        numbers.len() > 1
+                            && numbers
+                                .windows(2)
+                                .all(|pair| pair[0].checked_add(1) == Some(pair[1]))
+                    })
+            };
+            let (unnamed, named): (Vec<usize>, Vec<usize>) = (0..self.width())
+                .filter(|column| !keys.contains(column) && *column != values)
+                .partition(|&column| self.is_row_number(column));
+            // Any column of numbers could look like numbered labels, so only the first is taken for them.
+            let mut candidates = named
+                .iter()
+                .copied()
+                .filter(|&column| column == named[0] || !is_number(self.rows[0].cell(column)));
+            let found = candidates.find(mostly_known).or(named.first().copied().filter(counts_up));
+            let Some(key) = found.or_else(|| unnamed.into_iter().find(mostly_known)) else { break };
             keys.push(key);
         }
         keys
@@ -191,7 +226,12 @@ impl Table {
         for k in 0..width {
             let offset = self.header.as_ref().map_or(Ok(k), |header| {
                 // The header may have no cell over the labels of the rows.
-                across.locate(header, k + usize::from(has_row_labels && header.cells.len() > width))
+                across
+                    .locate(header, k + usize::from(has_row_labels && header.cells.len() > width))
+                    .map_err(|mut error| {
+                        error.message += ": rename the headings, or delete them to go by position";
+                        error
+                    })
             })?;
             let values = self.complete_numbers(skipped + k)?.into_iter().enumerate();
             entries.extend(values.map(|(row, value)| (row, places[row] * width + offset, value)));
@@ -207,14 +247,11 @@ impl Table {
         values: Option<usize>,
     ) -> Result<Vec<(usize, usize, f64)>, TableError> {
         let first = &self.rows[0];
-        let is_row_number = |column: usize| {
-            column + 1 < self.width() && self.header.is_some() && self.heading(column).is_empty()
-        };
         let others = || {
             (0..self.width()).filter(|&column| !keys.contains(&column) && Some(column) != values)
         };
         let numeric: Vec<usize> = others()
-            .filter(|&column| is_number(first.cell(column)) && !is_row_number(column))
+            .filter(|&column| is_number(first.cell(column)) && !self.is_row_number(column))
             .collect();
         if keys.len() < axes.len() {
             // Words that match no label are a mistake, not a licence to go by position.

@@ -1,6 +1,6 @@
 //! From the bytes of a table to rows of trimmed cells.
 
-use super::{TableError, dates, fold, numbers};
+use super::{Decimal, TableError, dates, fold, numbers};
 use crate::limits::{MOST_CELLS, MOST_FILE_BYTES};
 use encoding_rs as pages;
 
@@ -23,7 +23,11 @@ impl Row {
 }
 
 /// The rows that hold something, and the separator.
-pub(super) fn cut(bytes: &[u8], expected: &[&str]) -> Result<(Vec<Row>, u8), TableError> {
+pub(super) fn cut(
+    bytes: &[u8],
+    expected: &[&str],
+    decimal: Option<Decimal>,
+) -> Result<(Vec<Row>, u8), TableError> {
     let refuse = |message: &str| Err(TableError::new(message.into()));
     if bytes.len() > MOST_FILE_BYTES {
         return refuse(&format!("the file is larger than {MOST_FILE_BYTES} bytes"));
@@ -35,15 +39,24 @@ pub(super) fn cut(bytes: &[u8], expected: &[&str]) -> Result<(Vec<Row>, u8), Tab
     if text.contains('\0') {
         return refuse("this is not a text file: save it as CSV");
     }
-    let separator = separator(&text);
+    let separator = separator(&text, decimal);
     if text.bytes().filter(|&byte| byte == separator || byte == b'\n').count() > MOST_CELLS {
         return refuse(&format!("the table has more than {MOST_CELLS} cells"));
     }
     let mut rows: Vec<Row> = records(&text, separator).collect();
-    // A line break in a cell that never ends is a stray quote, which would swallow rows unseen.
-    let swallows = |row: &&Row| row.cells.iter().any(|cell| cell.contains('\n'));
-    if let Some(row) = rows.last().filter(swallows) {
-        return Err(TableError::on(row, "a quote is opened here and never closed".into()));
+    // A stray quote would swallow rows unseen.
+    let is_row = |line: &str| {
+        line.starts_with(|c: char| c.is_ascii_digit()) && line.contains(char::from(separator))
+    };
+    let swallows = |row: &&Row| row.cells.iter().any(|cell| cell.lines().skip(1).any(is_row));
+    if rows.len() * rows.iter().map(|row| row.cells.len()).max().unwrap_or(0) > MOST_CELLS {
+        return refuse(&format!("the table has more than {MOST_CELLS} cells"));
+    }
+    if let Some(row) = rows.iter().find(swallows) {
+        return Err(TableError::on(
+            row,
+            "a quote that is opened here takes in the rows below it".into(),
+        ));
     }
     let is_wide = rows.iter().any(|row| row.cells.len() > 1 && row.has_value());
     // Notes under the table are lone cells of words.
@@ -91,9 +104,20 @@ fn decode(bytes: &[u8], expected: &[&str]) -> String {
 }
 
 /// The first separator that divides most rows. A comma comes late, since it may be a decimal mark.
-fn separator(text: &str) -> u8 {
-    const SAMPLE: usize = 100_000;
-    let sample = &text[..text.floor_char_boundary(SAMPLE)];
+fn separator(text: &str, decimal: Option<Decimal>) -> u8 {
+    const SAMPLE_LINES: usize = 200;
+    let sample = &text[..text.split_inclusive('\n').take(SAMPLE_LINES).map(str::len).sum()];
+    // Lines such as `1,5` are one column if the heading above them is one, or if the user says so.
+    let lines: Vec<&str> = sample.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
+    let (above, body) = lines.split_at(
+        lines.iter().rposition(|line| !numbers::is_number(line)).map_or(0, |last| last + 1),
+    );
+    let is_one_column = above.last().map_or(decimal == Some(Decimal::Comma), |heading| {
+        !heading.contains(|c: char| ",;|\t ".contains(c) || c.is_ascii_digit())
+    });
+    if !body.is_empty() && is_one_column {
+        return b';';
+    }
     let divides = |&separator: &u8| {
         let rows: Vec<Row> = records(sample, separator).collect();
         let divided = rows.iter().filter(|row| row.written > 1 && row.has_value()).count();

@@ -64,9 +64,13 @@ fn split_time(cell: &str) -> Option<(&str, civil::Time)> {
     let clock = cell[day.len()..].split(|c: char| !(c.is_ascii_digit() || c == ':')).next()?;
     let mut parts = clock.split(':').map(|part| part.parse::<i8>().ok());
     let (hour, minute, second) = (parts.next()??, parts.next()??, parts.next().unwrap_or(Some(0))?);
-    let hour = match cell.trim_end_matches(['m', '.']).chars().next_back() {
-        Some('a') => hour % 12,
-        Some('p') => hour % 12 + 12,
+    let hour = match cell[day.len() + clock.len()..]
+        .replace(['.', ' '], "")
+        .trim_start_matches(|c: char| c.is_ascii_digit())
+        .get(..2)
+    {
+        Some("am") => hour % 12,
+        Some("pm") => hour % 12 + 12,
         _ => hour,
     };
     Some((day.strip_suffix('t').unwrap_or(day), civil::Time::new(hour, minute, second, 0).ok()?))
@@ -82,6 +86,12 @@ fn read(cell: &str, order: DateOrder) -> Option<Date> {
     let (text, time) = split_time(&cell)?;
     let mut numbers: Vec<&str> =
         text.split(|c: char| !c.is_ascii_digit()).filter(|part| !part.is_empty()).collect();
+    if let Some((year, week)) = text.split_once("-w") {
+        let monday =
+            civil::ISOWeekDate::new(year.parse().ok()?, week.parse().ok()?, civil::Weekday::Monday)
+                .ok()?;
+        return Some(Date(monday.date().to_datetime(time)));
+    }
     let mut named_month = None;
     for word in text.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty()) {
         match MONTHS.split(' ').position(|month| word.len() >= 3 && month.starts_with(word)) {
@@ -102,6 +112,13 @@ fn read(cell: &str, order: DateOrder) -> Option<Date> {
     let [year, month, day] = match (&numbers[..], named_month.as_deref(), order) {
         (&[year, day], Some(month), _) | (&[year, month, day], None, _) if year.len() == 4 => {
             [year, month, day]
+        }
+        // A month stands for its first day.
+        (&[year], Some(month), _) if year.len() == 4 => [year, month, "1"],
+        (&[year, month], None, _)
+            if year.len() == 4 && text.len() == 7 && text.find(['-', '/']) == Some(4) =>
+        {
+            [year, month, "1"]
         }
         (&[day, year], Some(month), _) | (&[day, month, year], None, DateOrder::Dmy) => {
             [year, month, day]
@@ -143,12 +160,17 @@ impl Table {
             return Err(fault(furthest, "is not a date, or is not written like the others".into()));
         }
         readings.retain(|reading| reading.1.len() == furthest);
-        // In 13/03/20 either end could be the year, and the year is the one that changes least.
+        let rises =
+            |reading: &(&str, Vec<Date>)| reading.1.windows(2).all(|pair| pair[0].0 < pair[1].0);
+        if readings.iter().any(rises) {
+            readings.retain(rises);
+        }
+        // In 13/03/20 the year could come first, but not if it would then change most.
         let new_years = |dates: &[Date]| {
             dates.windows(2).filter(|pair| pair[0].0.year() != pair[1].0.year()).count()
         };
-        let fewest = readings.iter().map(|reading| new_years(&reading.1)).min();
-        readings.retain(|reading| Some(new_years(&reading.1)) == fewest);
+        let usual = new_years(&readings[0].1);
+        readings.retain(|reading| new_years(&reading.1) <= usual);
         let first = &readings[0].1;
         let rival = readings.iter().find_map(|(_, other)| {
             (0..furthest).find(|&row| other[row] != first[row]).map(|row| (row, other[row]))

@@ -36,6 +36,12 @@ pub struct TableError {
 }
 
 impl TableError {
+    /// The message, after the name of the file.
+    #[doc(hidden)]
+    pub fn in_file(&self, file: &str) -> String {
+        format!("{file}{} {self}", if self.place.is_some() { "," } else { ":" })
+    }
+
     fn new(message: String) -> Self {
         Self { place: None, message, option: None }
     }
@@ -72,24 +78,50 @@ impl TimeTable {
         columns: &[&str],
         options: TableOptions,
     ) -> Result<Self, TableError> {
-        let wanted: Vec<&str> = columns.iter().copied().chain(time).collect();
-        let mut table = Table::read(bytes, &wanted, options)?;
-        table.take_header(&wanted)?;
-        // R and pandas write row numbers first, in a column without a name.
-        let first = (0..table.width()).find(|&column| !table.heading(column).is_empty());
-        let is_named = time.is_some();
-        let time = time.map_or(Ok(first.unwrap_or(0)), |name| table.column(name))?;
+        let timed = Timed::read(bytes, time, columns, options)?;
+        let Timed { table, time: used, .. } = &timed;
         let likelier = (0..table.width())
             .map(|column| table.heading(column))
             .find(|heading| names_time(heading));
-        let likelier_time =
-            likelier.filter(|_| !is_named && !names_time(table.heading(time))).map(String::from);
-        let positions =
-            columns.iter().map(|name| table.column(name)).collect::<Result<Vec<_>, _>>()?;
-        if positions.contains(&time) {
-            let name = table.heading(time);
-            return Err(TableError::new(format!("`{name}` cannot be both the time and a value")));
-        }
+        Ok(Self {
+            columns: columns.iter().map(|name| timed.values(name)).collect::<Result<_, _>>()?,
+            likelier_time: likelier
+                .filter(|_| time.is_none() && !names_time(table.heading(*used)))
+                .map(String::from),
+            lines: table.rows.iter().map(|row| row.line).collect(),
+            times: timed.times,
+            start: timed.start,
+        })
+    }
+}
+
+/// A table whose times have been read.
+pub(crate) struct Timed {
+    table: Table,
+    /// The column of the times.
+    time: usize,
+    pub times: Vec<f64>,
+    pub start: Option<Date>,
+}
+
+impl Timed {
+    /// The header is found by `time` and `columns`.
+    pub fn read(
+        bytes: &[u8],
+        time: Option<&str>,
+        columns: &[&str],
+        options: TableOptions,
+    ) -> Result<Self, TableError> {
+        let wanted: Vec<&str> = columns.iter().copied().chain(time).collect();
+        let mut table = Table::read(bytes, &wanted, options)?;
+        table.take_header(&wanted)?;
+        // R and pandas write row numbers first, in a column without a name. pandas may write dates there.
+        let is_first = |&column: &usize| {
+            !table.heading(column).is_empty() || dates::is_date(table.rows[0].cell(column))
+        };
+        let time = time.map_or(Ok((0..table.width()).find(is_first).unwrap_or(0)), |name| {
+            table.column(name)
+        })?;
         let (times, start) = table.times(time)?;
         if let Some(k) = (1..times.len()).find(|&k| times[k] <= times[k - 1]) {
             let fault = if times[k] == times[k - 1] { "repeats" } else { "comes before" };
@@ -97,15 +129,16 @@ impl TimeTable {
             let message = format!("`{cell}` {fault} the time on line {line}, but times must rise");
             return Err(table.error_at(k, time, message));
         }
-        let columns =
-            positions.iter().map(|&column| table.numbers(column)).collect::<Result<_, _>>()?;
-        Ok(Self {
-            times,
-            start,
-            columns,
-            likelier_time,
-            lines: table.rows.iter().map(|row| row.line).collect(),
-        })
+        Ok(Self { table, time, times, start })
+    }
+
+    pub fn values(&self, name: &str) -> Result<Vec<Option<f64>>, TableError> {
+        match self.table.column(name)? {
+            column if column == self.time => {
+                Err(TableError::new(format!("`{name}` cannot be both the time and a value")))
+            }
+            column => self.table.numbers(column),
+        }
     }
 }
 
@@ -115,6 +148,8 @@ pub(crate) struct Table {
     rows: Vec<Row>,
     separator: u8,
     options: TableOptions,
+    /// The decimal mark that the whole table shows, once it has been needed.
+    mark: std::cell::OnceCell<Option<Decimal>>,
 }
 
 /// A heading or a label without what people vary: case, spaces, and the kind of dash.
@@ -146,8 +181,8 @@ impl Table {
         expected: &[&str],
         options: TableOptions,
     ) -> Result<Self, TableError> {
-        let (rows, separator) = cells::cut(bytes, expected)?;
-        Ok(Self { header: None, rows, separator, options })
+        let (rows, separator) = cells::cut(bytes, expected, options.decimal)?;
+        Ok(Self { header: None, rows, separator, options, mark: Default::default() })
     }
 
     fn width(&self) -> usize {
@@ -195,34 +230,48 @@ impl Table {
         }
         // R writes no heading over the names of the rows.
         let width = header.cells.len();
-        if self
-            .rows
-            .iter()
-            .all(|row| row.cells.len() == width + 1 && !numbers::is_number(row.cell(0)))
+        let is_name = |row: &Row| {
+            !numbers::is_number(row.cell(0))
+                || (self.separator != b',' && row.cell(0) == (row.line - header.line).to_string())
+        };
+        if self.rows.iter().all(|row| row.cells.len() == width + 1 && is_name(row))
             && !dates::is_date(self.rows[0].cell(0))
         {
             header.cells.insert(0, String::new());
         }
-        match self.rows.iter().find(|row| row.cells.len() > header.written.max(header.cells.len()))
-        {
-            None => Ok(()),
-            Some(row) => Err(TableError::on(
+        let least = |size: fn(&Row) -> usize| self.rows.iter().map(size).min().unwrap_or(0);
+        let (room, filled, written) = (
+            header.written.max(header.cells.len()),
+            least(|row| row.cells.len()),
+            least(|row| row.written),
+        );
+        for row in &self.rows {
+            let cause = if row.cells.len() > room
+                || (row.written > room.max(written) && row.cells.len() > filled)
+            {
+                "a number with a comma needs quotes around it"
+            } else if self.separator == b' ' && row.cells.len() < width {
+                "between spaces, a missing value needs NA"
+            } else {
+                continue;
+            };
+            return Err(TableError::on(
                 row,
-                format!(
-                    "this row has {} cells, but the header has {width}: a number with a comma needs quotes around it",
-                    row.cells.len()
-                ),
-            )),
+                format!("this row has {} cells, but the header has {width}: {cause}", row.written),
+            ));
         }
+        Ok(())
     }
 
     fn column(&self, name: &str) -> Result<usize, TableError> {
+        let (width, folded) =
+            (self.header.as_ref().map_or(0, |header| header.cells.len()), fold(name));
         let matching = |is_same: &dyn Fn(&str) -> bool| -> Vec<usize> {
-            (0..self.width()).filter(|&column| is_same(self.heading(column))).collect()
+            (0..width).filter(|&column| is_same(self.heading(column))).collect()
         };
         let mut found = matching(&|heading| heading == name);
         if found.is_empty() {
-            found = matching(&|heading| fold(heading) == fold(name));
+            found = matching(&|heading| fold(heading) == folded);
         }
         let message = match found[..] {
             [only] => return Ok(only),

@@ -82,35 +82,42 @@ impl Table {
     /// The numbers of a column, with `None` for a missing one.
     pub(super) fn numbers(&self, column: usize) -> Result<Vec<Option<f64>>, TableError> {
         let cells = || self.rows.iter().map(|row| row.cell(column));
-        // Sought only if a cell needs it, since it may take a pass over the whole table.
-        let mark = std::cell::LazyCell::new(|| {
-            evident_mark(cells()).or_else(|| {
+        // Sought only if a cell needs them.
+        let own_mark = std::cell::LazyCell::new(|| evident_mark(cells()));
+        let shared_mark = || {
+            *self.mark.get_or_init(|| {
                 evident_mark(self.rows.iter().flat_map(|row| &row.cells).map(String::as_str))
             })
-        });
+        };
+        // Those who separate cells with commas or spaces write decimal points.
+        let by_custom = |cell: &str| {
+            (b", ".contains(&self.separator) && cell.contains('.')).then_some(Decimal::Point)
+        };
         let read = |(row, cell): (usize, &str)| {
             let fault =
                 |cause: &str| self.error_at(row, column, format!("`{}` {cause}", excerpt(cell)));
             match (self.options.decimal, MARKS.map(|mark| mark.read(cell))) {
                 _ if is_missing(cell) => Ok(None),
+                (_, [None, None]) if cell.ends_with('%') => {
+                    Err(fault("is a percentage: write it as a plain number, such as 0.1 for 10%"))
+                }
                 (_, [None, None]) => Err(fault("is not a number")),
                 (Some(given), _) => given
                     .read(cell)
                     .map(Some)
                     .ok_or_else(|| fault("does not have the decimal mark that was given")),
-                (None, [Some(point), Some(comma)]) if point != comma => match *mark {
-                    Some(mark) => Ok(mark.read(cell)),
-                    // Those who separate cells with commas or spaces write decimal points.
-                    None if b", ".contains(&self.separator) && cell.contains('.') => {
-                        Ok(Some(point))
+                (None, [Some(point), Some(comma)]) if point != comma => {
+                    match own_mark.or(by_custom(cell)).or_else(shared_mark) {
+                        Some(mark) => Ok(mark.read(cell)),
+
+                        None => Err(TableError {
+                            option: Some(("decimal", vec!["point", "comma"])),
+                            ..fault(&format!(
+                                "is {point} with a decimal point, and {comma} with a decimal comma"
+                            ))
+                        }),
                     }
-                    None => Err(TableError {
-                        option: Some(("decimal", vec!["point", "comma"])),
-                        ..fault(&format!(
-                            "is {point} with a decimal point, and {comma} with a decimal comma"
-                        ))
-                    }),
-                },
+                }
                 (None, [point, comma]) => Ok(point.or(comma)),
             }
         };

@@ -2,7 +2,7 @@
 //! hypercube (Blower and Dowlatabadi 1994).
 
 use super::reproduction_number;
-use crate::parametric::{Varied, family_name, positions};
+use crate::parametric::{Varied, family_name, is_same_name, positions};
 use crate::statistics::{RankedInputs, student_95};
 use crate::trial::{Trial, columns};
 use crate::{Error, Parameter, Parametric};
@@ -121,7 +121,10 @@ impl Sensitivity {
         for name in self.parameters.iter().chain(self.ranges.iter().map(|range| &range.0)) {
             let group = positions(&names, name, "a parameter")?;
             if !groups.contains(&group) {
-                groups.retain(|other| other.iter().all(|member| !group.contains(member)));
+                groups
+                    .iter_mut()
+                    .for_each(|other| other.retain(|member| group.binary_search(member).is_err()));
+                groups.retain(|other| !other.is_empty());
                 groups.push(group);
             }
         }
@@ -163,11 +166,11 @@ impl Sensitivity {
     fn sampled_range(&self, factor: &Factor) -> Result<(f64, f64), Error> {
         let (lowest, highest) = factor.bounds;
         let reach = self.spread * factor.value.abs();
-        match self
-            .ranges
-            .iter()
-            .rfind(|range| crate::parametric::is_same_name(&range.0, &factor.name))
-        {
+        let names_it = |name: &str| {
+            is_same_name(name, &factor.name)
+                || factor.members.len() == 1 && is_same_name(name, &family_name(&factor.name))
+        };
+        match self.ranges.iter().rfind(|range| names_it(&range.0)) {
             Some(&(_, (low, high)))
                 if lowest <= low && low < high && high <= highest && (high - low).is_finite() =>
             {

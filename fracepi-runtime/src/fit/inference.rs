@@ -130,6 +130,7 @@ pub(super) fn describe(objective: &Objective, reached: &Reached) -> Optimum {
         }
     };
     let estimates: Vec<Estimate> = (0..values.len()).map(estimate).collect();
+    warnings.extend(count_warnings(objective, &misfit.predicted));
     warnings.extend(spread.is_none().then_some(FitWarning::NoFreedom));
     // Pearson's ratio has a standard deviation of √(2/freedom) if the counts are Poisson.
     if *loss == Loss::Poisson && pearson > 1.0 + 3.0 * (2.0 / freedom as f64).sqrt() {
@@ -150,6 +151,27 @@ pub(super) fn describe(objective: &Objective, reached: &Reached) -> Optimum {
         curves: drawn.unwrap_or_default(),
         warnings,
     }
+}
+
+fn count_warnings(objective: &Objective, mut predicted: &[f64]) -> Vec<FitWarning> {
+    let mut warnings = Vec::new();
+    for (series, _) in &objective.series {
+        let points: Vec<_> = series.points().collect();
+        let own = predicted.split_off(..points.len()).unwrap_or_default();
+        let (name, floor) = (&series.quantity, -NEGLIGIBLE * crate::problem::max_norm(own));
+        let has_counts = objective.loss != Loss::Squares
+            || (series.is_growth && points.iter().all(|point| point.2 >= 0.0));
+        let negative = own.iter().position(|&mean| has_counts && mean < floor);
+        warnings.extend(negative.map(|row| FitWarning::NegativeCount(name.clone(), points[row].1)));
+        let longest = series.rows.windows(2).map(|pair| pair[1].0 - pair[0].0).reduce(f64::max);
+        if let (first, Some(_)) = series.rows[0]
+            && series.is_growth
+            && longest.is_some_and(|longest| first > 1.5 * longest)
+        {
+            warnings.push(FitWarning::LongFirstInterval(name.clone(), first));
+        }
+    }
+    warnings
 }
 
 /// An unknown without effect goes back to its start, unless it lost its effect by running off.

@@ -16,7 +16,7 @@ pub enum Loss {
     NegativeBinomial,
 }
 
-/// A model that predicts nothing where cases were seen is very unlikely, but can still improve.
+/// A model that predicts nothing where cases were seen is very unlikely, but not impossible.
 const LEAST_MEAN: f64 = 1e-10;
 /// At this dispersion counts are as good as Poisson.
 const LARGEST_DISPERSION: f64 = 1e6;
@@ -70,8 +70,12 @@ impl Loss {
 
     /// One over the standard deviation of an observation, up to a common factor for least squares.
     pub(super) fn weight(self, mean: f64, dispersion: f64) -> f64 {
-        let mean = mean.max(LEAST_MEAN);
-        if self == Self::Squares { 1.0 } else { (mean + mean * mean / dispersion).powf(-0.5) }
+        match self {
+            Self::Squares => 1.0,
+            // The deviance is flat there.
+            _ if mean < LEAST_MEAN => 0.0,
+            _ => (mean + mean * mean / dispersion).powf(-0.5),
+        }
     }
 
     /// The loss as it is reported, and the negative log-likelihood with all its constants.

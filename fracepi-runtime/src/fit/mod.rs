@@ -100,6 +100,7 @@ pub struct Fit {
 
 impl Fit {
     /// The number of starts, unless [`starts`](Self::starts) sets another.
+    #[doc(hidden)]
     pub const DEFAULT_STARTS: usize = 12;
 
     /// A least-squares fit of these parameters, initial values or whole families.
@@ -129,7 +130,7 @@ impl Fit {
         Self { loss, ..self }
     }
 
-    /// Sets the number of starts, from 1 to 10,000. The first is the model's own values.
+    /// Sets the number of starts, from 1 to 10,000. The default is 12, and the first is the model's own values.
     #[must_use]
     pub fn starts(self, starts: usize) -> Self {
         Self { starts, ..self }
@@ -162,25 +163,22 @@ impl Fit {
         let full = self.objective(model)?;
         let start: Vec<f64> = full.unknowns.iter().map(|unknown| unknown.start).collect();
         let orders_at = |values: &[f64]| full.system(values).map(|system| system.orders());
-        let orders = orders_at(&start)?;
-        let moves_an_order = |k: usize| {
-            let mut moved = start.clone();
-            moved[k] = full.unknowns[k].neighbours(start[k], 1e-3)[0];
-            orders_at(&moved).is_ok_and(|moved| moved != orders)
-        };
+        let ordinary = full.at_order_one()?;
+        let held: Vec<Option<f64>> =
+            full.unknowns.iter().map(|unknown| ordinary.held_value(unknown)).collect();
         let (free_orders, rates): (Vec<usize>, Vec<usize>) =
-            (0..start.len()).partition(|&k| moves_an_order(k));
-        if free_orders.is_empty() && orders.iter().all(|&order| order == 1.0) {
+            (0..held.len()).partition(|&k| held[k].is_some());
+        if free_orders.is_empty() && orders_at(&start)?.iter().all(|&order| order == 1.0) {
             let best = inference::describe(&full, &self.search(&full, None, on_start)?);
             return Ok(Fitted { order_one: Some(best.clone()), best, verdict: Verdict::NotTested });
         }
-        let ordinary = full.at_order_one(&rates);
         let mut plain = self.search(&ordinary, None, on_start).ok();
         // Each fit also starts from the other's result, so that neither loses by a worse search.
         let from_plain = plain.as_ref().map(|plain| {
-            let at_one =
-                |unknown: &Unknown| if unknown.is_order { unknown.high } else { unknown.start };
-            let mut values: Vec<f64> = full.unknowns.iter().map(at_one).collect();
+            let within = |(unknown, held): (&Unknown, &Option<f64>)| {
+                held.unwrap_or(unknown.start).clamp(unknown.low, unknown.high)
+            };
+            let mut values: Vec<f64> = full.unknowns.iter().zip(&held).map(within).collect();
             rates.iter().zip(&plain.values).for_each(|(&k, &value)| values[k] = value);
             values
         });
@@ -193,15 +191,11 @@ impl Fit {
         let best = inference::describe(&full, &best);
         let order_one = plain.map(|plain| {
             let mut optimum = inference::describe(&ordinary, &plain);
-            for &k in &free_orders {
-                let Unknown { name, is_order, start, .. } = &full.unknowns[k];
+            for (k, value) in held.iter().enumerate().filter_map(|(k, value)| Some((k, (*value)?)))
+            {
                 optimum.estimates.insert(
                     k,
-                    Estimate::without_error(
-                        name,
-                        if *is_order { 1.0 } else { *start },
-                        Status::Held,
-                    ),
+                    Estimate::without_error(&full.unknowns[k].name, value, Status::Held),
                 );
             }
             optimum

@@ -28,25 +28,62 @@ pub(super) struct Linearised {
     pub slopes: DMatrix<f64>,
 }
 
-impl Objective<'_> {
-    /// The same problem with every order at 1, and only the unknowns `kept`.
-    pub fn at_order_one(&self, kept: &[usize]) -> Self {
-        let dropped = self.unknowns.iter().enumerate().filter(|(k, _)| !kept.contains(k));
-        // The orders come last, and so prevail. They may also appear in rates, as in `beta^a`.
-        let orders = self
-            .model
-            .parameters()
-            .into_iter()
-            .enumerate()
-            .filter(|parameter| parameter.1.is_order);
-        let held = dropped
-            .map(|(_, unknown)| (unknown.position, unknown.start))
-            .chain(orders.map(|(position, _)| (position, 1.0)));
-        Self {
-            unknowns: kept.iter().map(|&k| self.unknowns[k].clone()).collect(),
-            held: Some(held.collect()),
-            ..self.clone()
+/// For a parameter such as the `e` of `D^(1 - e)`, the value that makes that order 1, by the secant method.
+fn value_at_order_one(start: f64, orders_at: &dyn Fn(f64) -> Option<Vec<f64>>) -> Option<f64> {
+    let mut values = [start, start - 1e-3 * start.abs().max(1e-3)];
+    let [before, after] = [orders_at(values[0])?, orders_at(values[1])?];
+    let state = (0..before.len()).find(|&state| before[state] != after[state])?;
+    let mut gaps = [before[state] - 1.0, after[state] - 1.0];
+    for _ in 0..50 {
+        let next = values[1] - gaps[1] * (values[1] - values[0]) / (gaps[1] - gaps[0]);
+        if gaps[1].abs() < 1e-14 || !next.is_finite() {
+            break;
         }
+        (values, gaps) = ([values[1], next], [gaps[1], orders_at(next)?[state] - 1.0]);
+    }
+    Some((values[1] * 1e12).round() / 1e12 + 0.0)
+}
+
+impl Objective<'_> {
+    /// The same problem with every order at 1, and without the unknowns that make the orders.
+    pub fn at_order_one(&self) -> Result<Self, Error> {
+        /// Each costs a set-up of the model, and no order is made from a large matrix.
+        const MOST_TRIED: usize = 200;
+        let all = self.model.parameters();
+        let starts: Vec<_> =
+            self.unknowns.iter().map(|unknown| (unknown.position, unknown.start)).collect();
+        let orders_at = |held: &[(usize, f64)]| {
+            self.model.system_with(&[&starts, held].concat()).map(|system| system.orders())
+        };
+        // An order may appear in rates too, as in `beta^a`, so it is its parameters that are held.
+        let mut held: Vec<_> =
+            (0..all.len()).filter(|&k| all[k].is_order).map(|k| (k, 1.0)).collect();
+        let others = (0..all.len())
+            .filter(|&k| !all[k].is_derived)
+            .take(MOST_TRIED)
+            .map(|k| (k, all[k].value));
+        let mut orders = orders_at(&held)?;
+        for (position, value) in starts.iter().copied().chain(others) {
+            let is_free = starts.iter().any(|start| start.0 == position);
+            if (!is_free && orders.iter().all(|&order| order == 1.0))
+                || held.iter().any(|own| own.0 == position)
+            {
+                continue;
+            }
+            let with = |value: f64| orders_at(&[&held[..], &[(position, value)]].concat()).ok();
+            if let Some(value) = value_at_order_one(value, &with) {
+                held.push((position, value));
+                orders = orders_at(&held)?;
+            }
+        }
+        let mut ordinary = self.clone();
+        ordinary.unknowns.retain(|unknown| held.iter().all(|own| own.0 != unknown.position));
+        Ok(Self { held: Some(held), ..ordinary })
+    }
+
+    /// The value at which the fit at order 1 holds `unknown`, if it does.
+    pub fn held_value(&self, unknown: &Unknown) -> Option<f64> {
+        self.held.iter().flatten().find(|own| own.0 == unknown.position).map(|own| own.1)
     }
 
     fn settings(&self, values: &[f64]) -> Vec<(usize, f64)> {

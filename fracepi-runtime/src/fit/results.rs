@@ -102,6 +102,12 @@ pub enum FitWarning {
         "the counts vary {0:.1} times as much as Poisson counts, so the intervals are too narrow and AIC overstates the evidence: use the negative binomial loss"
     )]
     Overdispersed(f64),
+    /// The model's value for this series is negative at this time, where a count cannot be.
+    #[error("the model expects a negative count of {0} at t = {time}. Below order 1 a counter can fall: give it order 1, as in dC/dt", time = Short(*.1))]
+    NegativeCount(String, f64),
+    /// The first count of this series is taken to cover this long an interval, far above the others.
+    #[error("the first count of {0} is compared with all growth from t = 0 to {time}: to start its interval later, add a row with NA before it", time = Short(*.1))]
+    LongFirstInterval(String, f64),
     /// The solve at the optimum warned of this.
     #[error("{0}")]
     Solver(Warning),

@@ -32,6 +32,8 @@ fn sign(sign: char) -> String {
         '≥' => "\\ge",
         '≠' => "\\ne",
         '→' => "\\to",
+        '∈' => "\\in",
+        '…' => "\\dots",
         '∑' => "\\sum",
         '∅' => "\\emptyset",
         '⌊' => "\\lfloor ",

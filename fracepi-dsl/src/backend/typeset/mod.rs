@@ -5,7 +5,7 @@ pub(crate) mod mathml;
 
 pub(crate) use latex::latex;
 
-use crate::syntax::{Expr, File, Kind, Name, Relation, Statement};
+use crate::syntax::{Expr, File, Kind, Labels, Name, Relation, Statement};
 
 #[derive(Clone)]
 enum Math {
@@ -65,6 +65,26 @@ fn lines(file: &File) -> Vec<Line> {
     let mut lines = Vec::new();
     for statement in statements() {
         lines.extend(match statement {
+            Statement::Index(names, labels) => {
+                let labels: Vec<Math> = match labels {
+                    Labels::Listed(list) if list.parts().len() <= 12 => {
+                        list.parts().into_iter().map(|label| typeset(label, 0)).collect()
+                    }
+                    Labels::Listed(list) => vec![
+                        typeset(list.parts()[0], 0),
+                        Sign('…'),
+                        text(&format!("{} in all", list.parts().len())),
+                    ],
+                    Labels::Range([first, last]) => {
+                        vec![typeset(first, 0), Sign('…'), typeset(last, 0)]
+                    }
+                };
+                let set = Math::Fenced('{', joined(labels, &Sign(',')).into(), '}');
+                vec![Line(
+                    joined(names.iter().map(reference), &Sign(',')),
+                    vec![Row(vec![Sign('∈'), set])],
+                )]
+            }
             Statement::Let(name, body) => vec![Line(reference(name), right_side(&terms_of(body)))],
             Statement::Initial(name, value) => {
                 vec![Line(

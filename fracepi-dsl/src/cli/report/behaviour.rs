@@ -201,7 +201,7 @@ pub fn sensitivity(
             "The partial rank correlations are over {} points of a Latin hypercube, within 20% of each value. A large family is scaled as a whole. Chance alone gives up to ±{:.2}.",
             SAMPLES - found.failed,
             found.noise
-        )) + &html::table("numbers", &sensitivity::table(found))
+        )) + &html::table("numbers", &sensitivity::table(found, model))
     });
     markup
         + &html::pictures(

@@ -93,9 +93,9 @@ pub fn diagram(names: &[String], arrows: &[Arrow]) -> String {
         }
     }
     let (mut notes, mut numbered) = (String::new(), 0);
-    let flow = |(ends, rates): (_, Vec<&str>)| {
+    let flow = |(ends, rates): ([Option<usize>; 2], Vec<&str>)| {
         let mut label = pretty(&rates.join("; "));
-        if label.chars().count() > LONGEST_LABEL {
+        if label.chars().count() > LONGEST_LABEL || ends[0] == ends[1] {
             numbered += 1;
             label = format!("({numbered})");
             let typeset: Vec<String> =
@@ -122,7 +122,10 @@ fn place_boxes(names: &[String], flows: &[Flow]) -> Vec<(f64, f64)> {
             flow.span().is_none() && flow.ends.contains(&Some(k)) || flow.span() == Some((k, k))
         })
     };
-    let (mut boxes, mut left) = (Vec::new(), 8.0 + under(0) / 2.0);
+    // The label of a source may lie wholly to the left of its arrow.
+    let before =
+        |k: usize| (under(k) / 2.0).max(widest(&|flow| flow.ends == [None, Some(k)]) - 24.0);
+    let (mut boxes, mut left) = (Vec::new(), 8.0 + before(0));
     for (k, name) in names.iter().enumerate() {
         let ports = flows
             .iter()
@@ -134,7 +137,7 @@ fn place_boxes(names: &[String], flows: &[Flow]) -> Vec<(f64, f64)> {
         boxes.push((left, own));
         let labels =
             widest(&|flow| flow.span().is_some_and(|(first, last)| first == k && last > k));
-        left += own + (labels + 26.0).max((under(k) + under(k + 1)) / 2.0 - 10.0).max(44.0);
+        left += own + (labels + 26.0).max(under(k) / 2.0 + before(k + 1) - 10.0).max(44.0);
     }
     boxes.push((left, 0.0));
     boxes
@@ -196,7 +199,7 @@ fn draw(names: &[String], flows: &[Flow]) -> String {
             [Some(k), None] | [None, Some(k)] => {
                 let is_source = flow.ends[0].is_none();
                 let has_both = flows.iter().any(|other| other.ends == [flow.ends[1], flow.ends[0]]);
-                // With both, the source slants in from the left, and its label sits a line higher.
+                // With both, the source lies to the left, and its label a line higher.
                 let (x, reach) = (
                     boxes[k].0 + boxes[k].1 / 2.0,
                     if has_both && !is_source { 1.7 * STUB } else { STUB },

@@ -44,9 +44,10 @@ pub fn report(arguments: &ReportArguments) -> Outcome {
         return Err(Fault::Usage("name the page to write, as in -o report.html".into()));
     }
     let (source, mut model) = load::load(&arguments.model)?;
-    let inputs: Vec<_> =
-        arguments.data.iter().chain([&arguments.model.model]).map(PathBuf::as_path).collect();
-    output::refuse_overwriting(arguments.output.as_deref(), &inputs)?;
+    source.refuse_overwriting(
+        arguments.output.as_deref(),
+        arguments.data.iter().chain([&arguments.model.model]),
+    )?;
     arguments.threads.start()?;
     let mut introduction = paragraph(&model.description().join(" "));
     let mut end = arguments.until.or(model.until());
@@ -146,7 +147,10 @@ fn parameters(model: &LoadedModel) -> String {
                 shown(values.fold(f64::NAN, f64::max))
             ),
         };
-        let range = family[0].range.map_or(String::new(), |(low, high)| {
+        let shared = family[0]
+            .range
+            .filter(|&range| family.iter().all(|parameter| parameter.range == Some(range)));
+        let range = shared.map_or(String::new(), |(low, high)| {
             format!("{}\u{a0}to\u{a0}{}", Short(low), Short(high))
         });
         let meaning = presentation::comment(model, &name).unwrap_or(if name.ends_with("(0)") {
@@ -188,14 +192,13 @@ fn reproduction(model: &LoadedModel, checked: &Report) -> String {
     if checked.infected.is_empty() {
         return reason("The model has no infected state, and so no R₀.");
     }
-    let sides: Vec<String> = checked
-        .r0_formula
-        .iter()
-        .cloned()
-        .chain(checked.r0.map(|r0| Short(r0).to_string()))
+    // A long formula scrolls, so the value has a line of its own.
+    let sides =
+        checked.r0.map(|r0| Short(r0).to_string()).into_iter().chain(checked.r0_formula.clone());
+    let mut markup: String = sides
+        .filter_map(|side| presentation::formula(&format!("R0 == {side}")))
+        .map(|math| wide(&math))
         .collect();
-    let typeset = presentation::formula(&format!("R0 == {}", sides.join(" == ")));
-    let mut markup = typeset.map(|math| wide(&math)).unwrap_or_default();
     let found = match reproduction_number(model) {
         Ok(found) => found,
         Err(error) => return markup + &reason(&format!("R₀ has no value: {error}.")),
