@@ -117,11 +117,7 @@ fn place_boxes(names: &[String], flows: &[Flow]) -> Vec<(f64, f64)> {
     let widest = |is_own: &dyn Fn(&Flow) -> bool| {
         flows.iter().filter(|flow| is_own(flow)).map(|flow| width(&flow.label)).fold(0.0, f64::max)
     };
-    let under = |k: usize| {
-        widest(&|flow| {
-            flow.span().is_none() && flow.ends.contains(&Some(k)) || flow.span() == Some((k, k))
-        })
-    };
+    let under = |k: usize| widest(&|flow| flow.span().is_none() && flow.ends.contains(&Some(k)));
     // The label of a source may lie wholly to the left of its arrow.
     let before =
         |k: usize| (under(k) / 2.0).max(widest(&|flow| flow.ends == [None, Some(k)]) - 24.0);
@@ -133,7 +129,9 @@ fn place_boxes(names: &[String], flows: &[Flow]) -> Vec<(f64, f64)> {
                 !flow.is_straight() && flow.span().is_some() && flow.ends.contains(&Some(k))
             })
             .count();
-        let own = (1.2 * width(name) + 20.0).max(52.0).max(12.0 * (ports + 1) as f64);
+        // A loop takes the middle, and the other ports may all lie on one side of it.
+        let pitch = if flows.iter().any(|flow| flow.span() == Some((k, k))) { 20.0 } else { 12.0 };
+        let own = (1.2 * width(name) + 20.0).max(52.0).max(pitch * (ports + 1) as f64);
         boxes.push((left, own));
         let labels =
             widest(&|flow| flow.span().is_some_and(|(first, last)| first == k && last > k));
@@ -167,12 +165,13 @@ fn draw(names: &[String], flows: &[Flow]) -> String {
     let mut ports = vec![[0.0; 2]; names.len()];
     let mut svg = String::new();
     for ((flow, (first, last)), lane) in long.iter().zip(lanes) {
-        ports[*first][1] += 10.0;
-        ports[*last][0] += 10.0;
-        let sides = [
-            boxes[*first].0 + boxes[*first].1 - ports[*first][1],
-            boxes[*last].0 + ports[*last][0],
-        ];
+        let sides = if first == last {
+            [8.0, -8.0].map(|offset| boxes[*first].0 + boxes[*first].1 / 2.0 + offset)
+        } else {
+            ports[*first][1] += 10.0;
+            ports[*last][0] += 10.0;
+            [boxes[*first].0 + boxes[*first].1 - ports[*first][1], boxes[*last].0 + ports[*last][0]]
+        };
         let ([from, to], y) = (
             if flow.ends[0] == Some(*first) { sides } else { [sides[1], sides[0]] },
             top - LANE * lane as f64,
