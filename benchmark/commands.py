@@ -1,6 +1,7 @@
 """Prints the time and the peak memory of whole commands. Needs GNU time."""
 
 import random
+import shutil
 import subprocess
 import sys
 import time
@@ -36,21 +37,26 @@ def write_models(folder: Path) -> None:
 def measure(folder: Path, arguments: str) -> None:
     # A child of Python would report Python's memory as its own.
     command = ["/usr/bin/time", "--format=%M", "fracepi-dsl", *arguments.split()]
+    command += ["--stats"] if arguments.startswith("run") else []
     samples = []
     for _ in range(5):
         started = time.perf_counter()
         done = subprocess.run(
             command, cwd=folder, check=True, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
         )
-        samples.append((time.perf_counter() - started, int(done.stderr.split()[-1])))
-    seconds, kilobytes = sorted(samples)[2]
-    print(f"| `{arguments}` | {float(f'{1e3 * seconds:.3g}'):g} | {kilobytes / 1e3:.0f} |")
+        samples.append((time.perf_counter() - started, done.stderr.decode().split()))
+    seconds, words = sorted(samples)[2]
+    solve = f"{float(f'{float(words[-3]):.3g}'):g}" if "ms" in words else ""
+    kilobytes = int(words[-1])
+    whole = f"{float(f'{1e3 * seconds:.3g}'):g}"
+    print(f"| `{arguments}` | {whole} | {solve} | {kilobytes / 1e3:.0f} |")
 
 
 def main() -> None:
     folder = Path(sys.argv[1])
     write_models(folder)
-    print("\n| Command | Time (ms) | Memory (MB) |\n|---|---|---|")
+    shutil.copytree(Path(__file__).parents[1] / "examples", folder, dirs_exist_ok=True)
+    print("\n| Command | Time (ms) | Of which the solve | Memory (MB) |\n|---|---|---|---|")
     for arguments in [
         "run sirc",
         "run sirc --method nsfd --step 2e-6",
@@ -63,6 +69,8 @@ def main() -> None:
         "sweep sirc --vary beta=50:150:10000 --threads 1",
         "sweep sirc --vary beta=50:150:10000 --threads 2",
         "sweep sirc --vary beta=50:150:50000 --threads 2",
+        "fit school.fde boarding_school.csv --observe I=in_bed --free beta,gamma,a",
+        "report sirc",
     ]:
         measure(folder, arguments)
 
