@@ -95,3 +95,22 @@ fn a_report_says_why_a_section_does_not_apply() {
         reasons.iter().for_each(|reason| assert!(ran.out.contains(reason), "{model}: {reason}"));
     }
 }
+
+#[test]
+fn a_fit_that_does_not_converge_says_so_and_spares_the_file() {
+    let folder = folder_with_examples();
+    let before = std::fs::read(folder.path().join("eyam.fde")).unwrap();
+    // The loss falls towards a jump at k = 2, and so has no least value.
+    let model = "param k = 1; dy/dt = if(k < 2, k, -100); y(0) = 0";
+    let ran = run_in(
+        folder.path(),
+        &words("fit - eyam.csv --observe y=R --free k --starts 1 -o eyam.fde"),
+        model,
+    );
+    assert!(
+        ran.status == 1 && ran.err.contains("warning: the fit did not converge"),
+        "{}",
+        ran.err
+    );
+    assert_eq!(std::fs::read(folder.path().join("eyam.fde")).unwrap(), before);
+}
