@@ -5,7 +5,7 @@ use crate::analysis::{r0_formula, review};
 use crate::resolve::Definition;
 use crate::{Code, Diagnostic, LoadedModel, Severity};
 use fracepi_runtime::Error;
-use fracepi_runtime::analysis::{NoReproductionNumber, reproduction_number};
+use fracepi_runtime::analysis::{NoReproductionNumber, Reproduction, reproduction_number};
 
 /// The findings on a model, at its current values.
 #[derive(Clone, Debug)]
@@ -59,10 +59,12 @@ impl LoadedModel {
                 "the disease-free state is unstable even without disease, so R₀ is no threshold"
                     .into(),
             ),
-            Ok(found) if found.value == 0.0 && found.disease_free.iter().zip(&definition.states).enumerate().any(|(k, (&value, state))| value == 0.0 && values[state.initial] > 0.0 && !found.infected.contains(&k)) => warn(
-    "R₀ is 0 because without disease the susceptible states empty in the long run. For the threshold at the start, hold them: `disease_free S = S(0)`".into(),
-),
-Err(Error::NoReproductionNumber(NoReproductionNumber::NoInfection)) => {}
+            Ok(found) if found.value == 0.0 && self.empties_a_state(found, &values) => warn(
+                "R₀ is 0 because without disease the susceptible states empty in the long run. \
+                 For the threshold at the start, hold them: `disease_free S = S(0)`"
+                    .into(),
+            ),
+            Err(Error::NoReproductionNumber(NoReproductionNumber::NoInfection)) => {}
             Err(error @ (Error::NoReproductionNumber(_) | Error::Eigenvalues)) => {
                 warn(format!("there is no R₀: {error}"))
             }
@@ -112,6 +114,15 @@ Err(Error::NoReproductionNumber(NoReproductionNumber::NoInfection)) => {}
             proved,
             diagnostics,
         }
+    }
+
+    /// Whether an uninfected state that starts positive is zero in the disease-free state.
+    fn empties_a_state(&self, found: &Reproduction, values: &[f64]) -> bool {
+        self.definition().states.iter().enumerate().any(|(k, state)| {
+            found.disease_free[k] == 0.0
+                && values[state.initial] > 0.0
+                && !found.infected.contains(&k)
+        })
     }
 
     /// Where a total is kept, the disease-free state lacks those who start infected.

@@ -4,7 +4,7 @@ use crate::algebra::Printer;
 
 use crate::backend::{self, Equations};
 use crate::diagnostic::{Code, Diagnostic, closest, listed};
-use crate::resolve::Definition;
+use crate::resolve::{Definition, SlotDefinition};
 use crate::syntax::{File, canonical_name};
 use fracepi_runtime::compiled::{self, Kernel, is_same_name};
 use fracepi_runtime::{Error, Model, Parameter, Parametric, System};
@@ -110,9 +110,14 @@ impl LoadedModel {
 
     /// An error for each parameter and initial value that has no value.
     pub fn missing_values(&self) -> Vec<Diagnostic> {
+        self.missing_among(|_| true)
+    }
+
+    fn missing_among(&self, is_needed: fn(&SlotDefinition) -> bool) -> Vec<Diagnostic> {
         let slots = self.definition().slots.iter().zip(&self.overrides);
-        let missing = slots.filter(|(slot, given)| slot.formula.is_none() && given.is_none());
-        let explain = |slot: &crate::resolve::SlotDefinition| {
+        let missing = slots
+            .filter(|(slot, given)| is_needed(slot) && slot.formula.is_none() && given.is_none());
+        let explain = |slot: &SlotDefinition| {
             let (name, keyword) = (&slot.slot.name, if slot.is_initial { "" } else { "param " });
             let help =
                 format!("write `{keyword}{name} = ...` in the model, or pass `--set '{name}=...'`");
@@ -135,8 +140,7 @@ impl LoadedModel {
     /// An initial value is missing. A parameter may be: its field then has to be set.
     #[doc(hidden)]
     pub fn to_rust(&self) -> Result<proc_macro2::TokenStream, Vec<Diagnostic>> {
-        let mut missing = self.missing_values();
-        missing.retain(|error| error.message.contains("(0)`"));
+        let missing = self.missing_among(|slot| slot.is_initial);
         if missing.is_empty() {
             Ok(backend::generate(&self.equations, &self.overrides))
         } else {

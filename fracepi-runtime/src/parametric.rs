@@ -70,6 +70,13 @@ pub fn family_name(name: &str) -> String {
     name.split(['[', ']']).step_by(2).collect()
 }
 
+/// The name of each family among `names`, once.
+pub fn families(names: &[impl AsRef<str>]) -> Vec<String> {
+    let mut families: Vec<String> = names.iter().map(|name| family_name(name.as_ref())).collect();
+    families.dedup();
+    families
+}
+
 /// The positions among `known` of the element, or of the whole family, that `name` names.
 ///
 /// # Errors
@@ -82,10 +89,8 @@ pub fn positions(known: &[impl AsRef<str>], name: &str, what: &str) -> Result<Ve
     if !found.is_empty() {
         return Ok(found);
     }
-    let mut families: Vec<String> = known.iter().map(|name| family_name(name.as_ref())).collect();
-    families.dedup();
     Err(Error::UnknownName {
         name: name.into(),
-        expected: format!("{what}: the model has {}", families.join(", ")),
+        expected: format!("{what}: the model has {}", families(known).join(", ")),
     })
 }

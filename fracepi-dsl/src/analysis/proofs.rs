@@ -4,7 +4,7 @@ use super::transfers::Transfer;
 use super::{Ledger, reach};
 use crate::algebra::{Arena, Expander, Factoriser, Id, Node, Printer, ZERO};
 use crate::resolve::Definition;
-use fracepi_runtime::compiled::{Binary, Unary};
+use fracepi_runtime::compiled::{Binary, Unary, family_name};
 use rustc_hash::FxHashMap;
 
 pub(super) fn proofs(
@@ -37,7 +37,7 @@ pub(super) fn proofs(
         .then(|| "no state turns negative".to_string());
     let laws: Vec<String> =
         populations.iter().filter_map(|members| law(definition, members, &ledger.values)).collect();
-    let without_labels = |law: &str| law.split(['[', ']']).step_by(2).collect::<String>();
+
     let condense = |alike: &[String]| match alike {
         [first, _, _, ..] if first.contains('[') => {
             vec![format!("{first}, and likewise for {} more groups", alike.len() - 1)]
@@ -46,7 +46,7 @@ pub(super) fn proofs(
     };
     positivity
         .into_iter()
-        .chain(laws.chunk_by(|a, b| without_labels(a) == without_labels(b)).flat_map(condense))
+        .chain(laws.chunk_by(|a, b| family_name(a) == family_name(b)).flat_map(condense))
         .collect()
 }
 

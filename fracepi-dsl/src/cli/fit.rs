@@ -67,7 +67,7 @@ pub fn fit(arguments: &FitArguments) -> Outcome {
     if let Some(path) = &arguments.plot {
         let (legend, panels) = panels(&arguments.options, &table, &fitted);
         plot::save(path, &Figure::new(model.name(), legend, panels))?;
-        output::tell(&format!("wrote {}", path.display()));
+        output::tell_written(path);
     }
     if let Some(path) = &arguments.output {
         if fitted.best.warnings.contains(&fracepi_runtime::fit::FitWarning::NotConverged)
@@ -86,7 +86,7 @@ pub fn fit(arguments: &FitArguments) -> Outcome {
 fn save_model(source: &Source, model: &LoadedModel, path: &Path) -> Outcome {
     let text = model.to_source(&source.text);
     output::save(path, |out| out.write_all(text.as_bytes()))?;
-    output::tell(&format!("wrote {}", path.display()));
+    output::tell_written(path);
     let saved = Source {
         label: String::new(),
         stem: String::new(),

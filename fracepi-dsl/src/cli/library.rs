@@ -32,6 +32,6 @@ pub fn copy(name: &str, path: Option<PathBuf>) -> Outcome {
         )));
     }
     output::save(&path, |out| out.write_all(text.as_bytes()))?;
-    output::tell(&format!("wrote {}", path.display()));
+    output::tell_written(&path);
     Ok(())
 }

@@ -30,6 +30,10 @@ pub fn progress(count: usize) -> indicatif::ProgressBar {
     style.into_iter().fold(bar, indicatif::ProgressBar::with_style)
 }
 
+pub fn tell_written(path: &Path) {
+    tell(&format!("wrote {}", path.display()));
+}
+
 pub fn has_extension(path: &Path, wanted: &str) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }

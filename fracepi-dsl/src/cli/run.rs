@@ -49,7 +49,7 @@ pub fn run(arguments: &RunArguments) -> Outcome {
         output::print(&run.summary(&shown, !arguments.at.is_empty())?)?;
     }
     for path in arguments.output.iter().chain(&arguments.plot) {
-        output::tell(&format!("wrote {}", path.display()));
+        output::tell_written(path);
     }
     Ok(())
 }

@@ -5,7 +5,7 @@ use crate::plot::{self, Bars, Figure};
 use crate::results::Shown;
 use crate::{Fault, Outcome, load, output};
 use fracepi_runtime::analysis::{Correlations, Sensitivity, reproduction_number};
-use fracepi_runtime::compiled::{Short, family_name};
+use fracepi_runtime::compiled::{Short, families};
 use fracepi_runtime::{Error, Parametric};
 use serde_json::{Value, json};
 use std::path::PathBuf;
@@ -49,13 +49,6 @@ fn range(text: &str) -> Result<(String, f64, f64), String> {
     let parts = text.split_once('=').and_then(|(name, ends)| Some((name, ends.split_once(':')?)));
     let (name, (low, high)) = parts.ok_or("write it as NAME=LOW:HIGH")?;
     Ok((fracepi_dsl::canonical_name(name.trim()), number(low)?, number(high)?))
-}
-
-/// The name of each family among `names`, once.
-pub fn families(names: &[String]) -> Vec<String> {
-    let mut families: Vec<String> = names.iter().map(|name| family_name(name)).collect();
-    families.dedup();
-    families
 }
 
 pub fn sensitivity(arguments: &SensitivityArguments) -> Outcome {
@@ -111,7 +104,7 @@ pub fn sensitivity(arguments: &SensitivityArguments) -> Outcome {
                 charts(elasticities.as_deref(), correlations.as_ref()),
             ),
         )?;
-        output::tell(&format!("wrote {}", path.display()));
+        output::tell_written(path);
     }
     let r0 = reproduction_number(&model).ok().map(|found| found.value);
     if arguments.json {

@@ -77,11 +77,7 @@ pub fn sweep(arguments: &SweepArguments) -> Outcome {
             tally.failures, sweep.grid.count
         ));
     }
-    arguments
-        .output
-        .iter()
-        .chain(&arguments.plot)
-        .for_each(|path| output::tell(&format!("wrote {}", path.display())));
+    arguments.output.iter().chain(&arguments.plot).for_each(|path| output::tell_written(path));
     Ok(())
 }
 

@@ -13,7 +13,7 @@ mod slots;
 mod system;
 
 pub use crate::error::Short;
-pub use crate::parametric::{family_name, is_same_name, positions};
+pub use crate::parametric::{families, family_name, is_same_name, positions};
 pub use input::Input;
 pub use runs::{registers, runs};
 pub use scalar::{Binary, Scalar, Unary};

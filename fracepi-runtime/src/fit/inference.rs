@@ -190,10 +190,7 @@ fn curves(objective: &Objective, trial: &mut crate::trial::Trial) -> Vec<Vec<[f6
     const PIECES: u16 = 400;
     let curve = |(series, columns): &(&super::Observations, Vec<usize>)| {
         if series.is_growth {
-            let growth = |(since, time, _): (Option<f64>, f64, f64)| {
-                [time, trial.value(columns, time) - trial.value(columns, since.unwrap_or(0.0))]
-            };
-            return series.points().map(growth).collect();
+            return series.predictions(trial, columns).collect();
         }
         (0..=PIECES)
             .map(|k| objective.end * (f64::from(k) / f64::from(PIECES)))

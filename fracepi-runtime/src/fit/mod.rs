@@ -14,7 +14,7 @@ pub use loss::Loss;
 pub use results::{Estimate, FitWarning, Fitted, Optimum, Status, Verdict};
 
 use crate::parametric::positions;
-use crate::trial::columns;
+use crate::trial::{Trial, columns};
 use crate::{Error, Parametric};
 use descent::{Precision, Reached, descend};
 use objective::Objective;
@@ -58,6 +58,16 @@ impl Observations {
                 time,
                 value?,
             ))
+        })
+    }
+
+    /// The model's `[time, value]` for each point. `columns` add up to the quantity.
+    fn predictions(&self, trial: &mut Trial, columns: &[usize]) -> impl Iterator<Item = [f64; 2]> {
+        self.points().map(|(since, time, _)| {
+            [
+                time,
+                trial.value(columns, time) - since.map_or(0.0, |since| trial.value(columns, since)),
+            ]
         })
     }
 

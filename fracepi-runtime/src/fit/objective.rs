@@ -112,11 +112,7 @@ impl Objective<'_> {
         let predicted = self.with_solution(values, tolerance, |trial| {
             let mut predicted = Vec::with_capacity(self.values.len());
             for (series, columns) in &self.series {
-                let at = |(since, time, _): (Option<f64>, f64, f64)| {
-                    trial.value(columns, time)
-                        - since.map_or(0.0, |since| trial.value(columns, since))
-                };
-                predicted.extend(series.points().map(at));
+                predicted.extend(series.predictions(trial, columns).map(|point| point[1]));
             }
             predicted
         })?;

@@ -2,11 +2,11 @@
 
 use super::html::{self, paragraph, reason};
 use crate::plot::Panel;
-use crate::sensitivity::{self, families};
-use crate::{analyze, results};
+
+use crate::{analyze, results, sensitivity};
 use fracepi_dsl::LoadedModel;
 use fracepi_runtime::analysis::{Equilibrium, Sensitivity, equilibria};
-use fracepi_runtime::compiled::{Short, family_name};
+use fracepi_runtime::compiled::{Short, families, family_name};
 use fracepi_runtime::{Collocation, Model, Parametric, Solver};
 
 /// Above this, the search for equilibria and the samples would take minutes.

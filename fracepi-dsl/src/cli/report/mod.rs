@@ -7,11 +7,11 @@ mod html;
 use crate::arguments::{ModelArguments, Threads, positive};
 use crate::data::FitOptions;
 use crate::load::Source;
-use crate::sensitivity::families;
+
 use crate::{Fault, Outcome, fit, load, output};
 use fracepi_dsl::{Code, LoadedModel, Report, presentation};
 use fracepi_runtime::analysis::reproduction_number;
-use fracepi_runtime::compiled::{Short, family_name};
+use fracepi_runtime::compiled::{Short, families, family_name};
 use fracepi_runtime::{Parameter, Parametric};
 use html::{escape, paragraph, reason, wide};
 use std::io::IsTerminal;
@@ -95,7 +95,7 @@ pub fn report(arguments: &ReportArguments) -> Outcome {
     let page = html::page(model.name(), &introduction, &sections);
     let Some(path) = &arguments.output else { return output::print(&page) };
     output::save(path, |out| out.write_all(page.as_bytes()))?;
-    output::tell(&format!("wrote {}", path.display()));
+    output::tell_written(path);
     Ok(())
 }
 
