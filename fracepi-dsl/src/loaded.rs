@@ -128,10 +128,17 @@ impl LoadedModel {
                 help,
             )
         };
-        let mut errors: Vec<_> = missing.map(|(slot, _)| explain(slot)).collect();
-        // One element speaks for the rest of its family.
-        errors.dedup_by(|later, earlier| later.span == earlier.span);
-        errors
+        // The elements of a family share a place, and so one error.
+        let of_family = |family: &[&SlotDefinition]| {
+            let mut error = explain(family[0]);
+            let others: Vec<&String> = family[1..].iter().map(|slot| &slot.slot.name).collect();
+            if !others.is_empty() {
+                error.message += &format!(", nor has {}", listed(&others));
+            }
+            error
+        };
+        let missing: Vec<_> = missing.map(|(slot, _)| slot).collect();
+        missing.chunk_by(|a, b| a.span == b.span).map(of_family).collect()
     }
 
     /// The items that `fde_model!` expands to.

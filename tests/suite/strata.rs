@@ -153,6 +153,17 @@ fn elements_can_be_set_and_values_follow() {
 }
 
 #[test]
+fn every_element_without_a_value_is_named() {
+    let missing =
+        model("index i in [x, y, z]; param b[i], b[y] = 1; dX/dt = sum(i, b[i]); X(0) = 0")
+            .missing_values();
+    assert_eq!(
+        missing.iter().map(|error| &*error.message).collect::<Vec<_>>(),
+        ["`b[x]` has no value, nor has b[z]"]
+    );
+}
+
+#[test]
 fn lints_speak_once_for_a_statement() {
     let wrong =
         model("index i in 1 to 9; param g = 1\nS[i] -> I[i] : g*I[i]\nS[i](0) = 1; I[i](0) = 1");
